@@ -1,0 +1,1 @@
+"""Between a framework's objects and the common form."""

@@ -1,0 +1,1 @@
+"""Lower bounds: finding a proof, and checking one."""

@@ -1,0 +1,1 @@
+"""The tensor form of a state. Nothing here knows a framework."""

@@ -1,0 +1,76 @@
+"""Product vectors, and separable states as mixtures of them.
+
+A batch of K product vectors is one ``(sum(dims), K)`` array of *local vectors*: the parties' unit
+vectors stacked in a column. With the batch index last, every operation runs over long rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from qgeg.core.state import Array
+
+
+def split(vectors: Array, dims: Sequence[int]) -> list[Array]:
+    """Views of each party's ``(d, K)`` block of the local vectors."""
+    return [vectors[start:stop] for start, stop in pairwise(accumulate(dims, initial=0))]
+
+
+def kron(left: Array, right: Array) -> Array:
+    """The Kronecker product of matching columns."""
+    return (left[:, None] * right).reshape(-1, left.shape[1])
+
+
+def expand(vectors: Array, dims: Sequence[int]) -> Array:
+    """The product vectors in full, as the columns of a new ``(D, K)`` array."""
+    products = np.ones((1, vectors.shape[1]), vectors.dtype)
+    for block in reversed(split(vectors, dims)):
+        products = kron(block, products)
+    return products
+
+
+def local_norms(vectors: Array, dims: Sequence[int]) -> Array:
+    """The norm of each local vector, repeated to the shape of ``vectors``."""
+    starts = list(accumulate(dims[:-1], initial=0))
+    squares = np.add.reduceat(vectors.real**2 + vectors.imag**2, starts)
+    return np.sqrt(squares).repeat(dims, axis=0)
+
+
+def random_products(dims: Sequence[int], count: int, rng: np.random.Generator) -> Array:
+    """Local vectors of ``count`` Haar-random product vectors."""
+    vectors = rng.standard_normal((sum(dims), 2 * count)).view(complex)
+    return vectors / local_norms(vectors, dims)
+
+
+def overlaps(left: Array, right: Array, dims: Sequence[int]) -> Array:
+    """The matrix of squared overlaps between two batches of product vectors."""
+    blocks = zip(split(left, dims), split(right, dims), strict=True)
+    amplitudes = np.ones((left.shape[1], right.shape[1]), complex)
+    for bras, kets in blocks:
+        amplitudes *= bras.conj().T @ kets
+    return amplitudes.real**2 + amplitudes.imag**2
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A separable state: K product vectors and their probabilities.
+
+    Attributes:
+        dims: The dimension of each party.
+        weights: Shape ``(K,)``, positive, with sum 1.
+        vectors: Local vectors, shape ``(sum(dims), K)``.
+    """
+
+    dims: tuple[int, ...]
+    weights: Array
+    vectors: Array
+
+    def factor(self) -> Array:
+        """Φ of shape ``(D, K)`` with σ = ΦΦ†."""
+        products = expand(self.vectors, self.dims)
+        products *= np.sqrt(self.weights)
+        return products

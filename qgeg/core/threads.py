@@ -1,0 +1,41 @@
+"""Keeps BLAS on one thread where waking a second one costs more than it gives."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_holders = 0
+_limiter: Any = None
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def single_thread(wanted: bool = True) -> Iterator[None]:
+    """Limit BLAS to one thread, if ``wanted``, and restore the caller's setting afterwards."""
+    global _holders, _limiter
+    if not wanted:
+        yield
+        return
+    # The setting is process-wide, so only the last of several Python threads may restore it.
+    with _lock:
+        if _holders == 0:
+            _limiter = _blas().limit(limits=1)
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limiter.restore_original_limits()

@@ -1,0 +1,159 @@
+"""What the entry points return."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qgeg import adapters
+from qgeg.core.fidelity import align
+from qgeg.core.products import Mixture, split
+from qgeg.core.state import Array, State
+from qgeg.tables import html_table
+
+if TYPE_CHECKING:
+    from qgeg.certificates.certificate import Certificate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The geometric entanglement of one state, and the separable state that attains it.
+
+    Native objects are built on first use, in the input's framework and subsystem order.
+
+    Attributes:
+        value: ``1 - F(state, closest_separable)``, an upper bound on E_G. Also ``float(result)``.
+        fidelity: ``1 - value``, accurate on its own when it is tiny.
+        lower_bound: A proved bound from below; 0.0 where nothing was proved.
+        stop_reason: ``"exact"`` (one SVD), ``"settled"`` (no improvement was left to find),
+            ``"max_time"``, ``"max_iterations"``, or ``"max_starts"`` (the best product state was
+            met too rarely to trust it). From `certify`: ``"gap_reached"``, ``"max_time"`` or
+            ``"max_level"`` (no tighter proof fits in memory).
+        iterations: The steps taken, over all descents and restarts.
+        history: The best value so far after each step.
+        certificate: The proof of ``lower_bound``; ``None`` until `certify` fills it.
+
+    Example:
+        >>> import qgeg
+        >>> result = qgeg.geometric_entanglement([0.6, 0, 0, 0.8])
+        >>> round(result.value, 12), result.converged
+        (0.36, True)
+        >>> abs(result.closest_separable).round(12)
+        array([0., 0., 0., 1.])
+    """
+
+    value: float
+    fidelity: float
+    lower_bound: float
+    stop_reason: str
+    iterations: int
+    history: Array
+    _state: State
+    _mixture: Mixture
+    certificate: Certificate | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the work ended by its own criterion rather than on a limit."""
+        return self.stop_reason in ("exact", "settled", "gap_reached")
+
+    @property
+    def logarithmic(self) -> float:
+        """The logarithmic entanglement, ``-log2(fidelity)``."""
+        if self.value < 0.5:
+            return -math.log1p(-self.value) / math.log(2)
+        return -math.log2(self.fidelity) if self.fidelity > 0 else math.inf
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimension of every subsystem of the input, by its framework's numbering."""
+        return self._state.layout.dims
+
+    @property
+    def parties(self) -> tuple[tuple[int, ...], ...]:
+        """The subsystems of each party."""
+        return self._state.layout.parties
+
+    @property
+    def repair_distance(self) -> float:
+        """Frobenius distance from the input to the valid state that this result describes."""
+        return self._state.repair_distance
+
+    @cached_property
+    def closest_separable(self) -> Any:
+        """The separable state that attains ``value``: a ket for a ket, else a density matrix."""
+        layout = self._state.layout
+        factor = layout.ungroup(self._mixture.factor())
+        if layout.returns_ket:
+            return adapters.native_ket(layout.framework, factor[..., 0])
+        return adapters.native_density(layout.framework, factor)
+
+    @cached_property
+    def separable_terms(self) -> list[tuple[float, list[Any]]]:
+        """``[(q, [one ket per party]), ...]``, which mix to `closest_separable`."""
+        framework = self._state.layout.framework
+        blocks = split(self._mixture.vectors, self._mixture.dims)
+        shapes = [[self.dims[i] for i in party] for party in self.parties]
+        return [
+            (
+                float(weight),
+                [
+                    adapters.native_ket(framework, block[:, k].reshape(shape).copy())
+                    for block, shape in zip(blocks, shapes, strict=True)
+                ],
+            )
+            for k, weight in enumerate(self._mixture.weights)
+        ]
+
+    @cached_property
+    def decomposition(self) -> list[tuple[float, Any]]:
+        """``[(p, ket), ...]``, which mix to the state, with average entanglement ``value``."""
+        layout = self._state.layout
+        columns, _ = align(self._state.factor, self._mixture.factor())
+        kets = layout.ungroup(columns)
+        return [
+            (float(norm**2), adapters.native_ket(layout.framework, kets[..., k] / norm))
+            for k, norm in enumerate(np.linalg.norm(columns, axis=0))
+            if norm > 0
+        ]
+
+    @cached_property
+    def witness(self) -> Any:
+        """A Hermitian W with ``E_G(τ) >= -tr(Wτ)`` for every τ; ``None`` without a certificate.
+
+        Raises:
+            ValueError: The operator has too many terms to build.
+        """
+        return None if self.certificate is None else self.certificate.witness()
+
+    def to_record(self) -> dict[str, Any]:
+        """The scalar attributes as plain Python values: a row for pandas or JSON."""
+        names = ("value", "lower_bound", "fidelity", "logarithmic", "converged", "stop_reason")
+        return {name: getattr(self, name) for name in (*names, "iterations", "repair_distance")}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to one ``.npz`` file, atomically. `qgeg.load` reads it back."""
+        from qgeg.storage import save  # storage builds results, so it imports this module
+
+        save(self, path)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Native objects are large and can be rebuilt.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(value={self.value:.12g}, lower_bound={self.lower_bound:.12g}, "
+            f"converged={self.converged}, stop_reason={self.stop_reason!r})"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table([self.to_record()])

@@ -1,0 +1,61 @@
+"""What every search shares: its clock, its history, and the form of its answer."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from qgeg.core.products import Mixture
+from qgeg.core.state import Array
+from qgeg.progress import Bar
+
+StopReason: TypeAlias = Literal["exact", "settled", "max_time", "max_iterations", "max_starts"]
+
+
+class Solution(NamedTuple):
+    """The best separable state that a search found, and why the search ended."""
+
+    mixture: Mixture
+    stop_reason: StopReason
+
+
+class Run:
+    """The clock, history and progress bar of one search."""
+
+    def __init__(self, max_time: float | None = None, bar: Bar | None = None) -> None:
+        self._deadline = math.inf if max_time is None else time.monotonic() + max_time
+        self._bar = bar
+        self._values: list[Array] = []
+        self._best = 1.0
+        self.iterations = 0
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left."""
+        return self._deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        """Whether the time is up."""
+        return self.remaining <= 0
+
+    def record(self, values: Sequence[float] | Array) -> None:
+        """Note the value after each of some iterations."""
+        if len(values) == 0:
+            return
+        self._values.append(np.array(values, float))
+        self._best = min(self._best, values[-1])
+        self.iterations += len(values)
+        if self._bar is not None:
+            self._bar.advance(len(values), f"E_G ≤ {max(self._best, 0):.10f}")
+
+    def history(self, value: float) -> Array:
+        """The best value so far after each iteration, ending on the reported ``value``."""
+        values = np.concatenate(self._values) if self._values else np.array([value])
+        history = np.minimum.accumulate(values).clip(value, 1.0)
+        history[-1] = value
+        return history

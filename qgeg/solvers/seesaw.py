@@ -1,0 +1,1 @@
+"""The see-saw of Streltsov, Kampermann and Bruß."""

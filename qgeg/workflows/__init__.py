@@ -1,0 +1,1 @@
+"""Workflows built on the main call: sweeps, circuits, thermal states and pairs."""

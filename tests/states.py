@@ -1,0 +1,29 @@
+"""States that tests and benchmarks share, as arrays in Kronecker order."""
+
+import math
+
+import numpy as np
+
+
+def gaussian(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def random_ket(dims, seed):
+    ket = gaussian(np.random.default_rng(seed), math.prod(dims))
+    return ket / np.linalg.norm(ket)
+
+
+def random_density(dims, seed, rank=None):
+    size = math.prod(dims)
+    factor = gaussian(np.random.default_rng(seed), size, rank or size)
+    rho = factor @ factor.conj().T
+    return rho / np.trace(rho).real
+
+
+def random_unitary(dim, rng):
+    return np.linalg.qr(gaussian(rng, dim, dim))[0]
+
+
+def projector(ket):
+    return np.outer(ket, np.conj(ket))
