@@ -1,0 +1,80 @@
+"""How much memory there is, and refusal of work that needs more."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+from qgeg.errors import InvalidStateError
+
+_ALWAYS_FITS = 2**24
+_ASSUMED_MEMORY = 2**36  # where the system will not say
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def _cgroup_limits(membership: Path, root: Path) -> list[int]:
+    """The limits of our control group and its ancestors, as containers and Slurm set them."""
+    try:
+        groups = [line.split(":", 2)[1:] for line in membership.read_text().splitlines()]
+    except OSError:
+        return []
+    limits = []
+    for controllers, path in groups:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            try:
+                limits.append(int((root / controllers / folder / name).read_text()))
+            except (OSError, ValueError):  # absent, or "max"
+                continue
+    return limits
+
+
+@cache
+def _installed_memory() -> int:
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        physical = _ASSUMED_MEMORY
+    return min([physical, *_cgroup_limits(Path("/proc/self/cgroup"), _CGROUPS)])
+
+
+def memory_limit() -> int:
+    """Bytes that this process may use: the least of physical memory, cgroup and rlimits."""
+    limits = [_installed_memory()]
+    if sys.platform != "win32":
+        import resource
+
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [cap for cap in caps if cap != resource.RLIM_INFINITY]
+    return min(limits)
+
+
+def _in_words(nbytes: float) -> str:
+    for power, unit in enumerate(("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")):
+        if nbytes < 1000 * 1024**power:
+            return f"{nbytes / 1024**power:.3g} {unit}"
+    return f"2^{math.log2(nbytes):.0f} bytes"
+
+
+def require_memory(nbytes: float, what: str, cure: str) -> None:
+    """Refuse work that cannot fit in memory.
+
+    Args:
+        nbytes: The bytes needed.
+        what: The subject of the message, such as ``"A ket of 45 qubits"``.
+        cure: A sentence that says what to do instead.
+
+    Raises:
+        InvalidStateError: ``nbytes`` is over `memory_limit`.
+    """
+    if nbytes > _ALWAYS_FITS and nbytes > (limit := memory_limit()):
+        raise InvalidStateError(
+            f"{what[:1].upper()}{what[1:]} is too large: it needs {_in_words(nbytes)} of memory, "
+            f"and the limit here is {_in_words(limit)}. {cure}"
+        )
