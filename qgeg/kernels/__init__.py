@@ -1,0 +1,5 @@
+"""The hot loops."""
+
+from qgeg.kernels.plain import ascend, descend
+
+__all__ = ["ascend", "descend"]
