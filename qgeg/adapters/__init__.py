@@ -1,75 +1,154 @@
-"""Between a framework's objects and the common form."""
+"""Between a framework's objects and the common form.
+
+Each framework has a module with ``unpack`` for the way in, ``state`` and ``operator`` for the way
+out, and ``ORDER``: the NumPy index order in which subsystem i is axis i. A module is imported only
+once its framework is in use.
+"""
 
 from __future__ import annotations
 
 import math
+import os
+import sys
 import warnings
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from qgeg.core.parties import check_parties, group
+from qgeg.adapters.raw import Raw
+from qgeg.core.limits import require_memory, require_room
+from qgeg.core.parties import check_dims, check_parties, group, group_levels, parse_dims
+from qgeg.core.repair import Repaired, repair_density, repair_ket
 from qgeg.core.state import Array, Layout, State
-from qgeg.errors import StateRepairWarning
+from qgeg.errors import InvalidStateError, StateRepairWarning
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+@cache
+def _adapter(framework: str) -> Any:
+    return import_module(f"{__name__}.{framework}")
+
+
+def _unpack(obj: Any, dims: tuple[int, ...] | None) -> tuple[str, Raw]:
+    # Going by the class's ancestry imports no framework but the object's own.
+    homes = {kind.__module__.partition(".")[0] for kind in type(obj).__mro__}
+    framework = "qiskit" if "qiskit" in homes else "qutip" if "qutip" in homes else "numpy"
+    if (raw := _adapter(framework).unpack(obj, dims)) is None:
+        raise TypeError(
+            f"Cannot read a state from an object of type {type(obj).__name__}. Accepted are: a "
+            "Qiskit Statevector, DensityMatrix, StabilizerState, QuantumCircuit or Aer Result; a "
+            "QuTiP Qobj; a NumPy array, a list or a SciPy sparse matrix."
+        )
+    return framework, raw
 
 
 def read(obj: Any, dims: Any = None, parties: Any = None) -> State:
-    framework = type(obj).__module__.split(".")[0].split("_")[0]
-    if framework == "qutip":
-        data, dims = obj.full(), dims or obj.dims[0]
-    elif framework == "qiskit":
-        from qiskit.quantum_info import Statevector
+    """Bring a user's state into the common form, repairing it if need be. Never warns.
 
-        obj = obj if hasattr(obj, "dims") else Statevector(obj)
-        data, dims = obj.data, dims or obj.dims()
-    else:
-        framework, data = "numpy", np.asarray(obj, complex)
-    dims = tuple(dims or [2] * (len(data).bit_length() - 1))
-    ket = data.size == math.prod(dims)
-    if not ket:
-        values, vectors = np.linalg.eigh(data)
-        data = vectors * np.sqrt(values * (values > 1e-15))
-    if framework == "qiskit":
-        tensor = np.moveaxis(data.reshape(*dims[::-1], -1).T, 0, -1)
-    else:
-        tensor = data.reshape(*dims, -1)
+    Args:
+        obj: A state of any accepted type. It is left unchanged.
+        dims: Subsystem dimensions, numbered as the framework of ``obj`` numbers them.
+        parties: Groups of subsystems. Those left out are traced out.
+
+    Raises:
+        InvalidStateError: ``obj`` is no state of two or more parties, or is too large.
+        TypeError: ``obj``, ``dims`` or ``parties`` has a type that is not accepted.
+
+    Example:
+        >>> state = read([1, 0, 0, 0, 1, 0], dims=[2, 3])
+        >>> state.dims, state.rank, round(state.repair_distance, 3)
+        ((2, 3), 1, 0.414)
+    """
+    given = None if dims is None else parse_dims(dims)
+    framework, (data, own, is_factor, levels) = _unpack(obj, given)
+    if levels is not None and own is not None and given not in (None, own):
+        raise InvalidStateError(
+            f"An excitation-restricted state has fixed dims, {list(own)}. Leave dims out, and "
+            "group its modes with parties=."
+        )
+    size = data.shape[0] if levels is None or own is None else math.prod(own)
+    dims = check_dims(given, own, size)
+    ket = data.ndim == 1 or data.shape[1] == 1
     layout = Layout(framework, dims, check_parties(parties, len(dims)), ket)
-    return State(group(tensor, layout), layout)
+    kept = size if parties is None else math.prod(layout.party_dims)
+    require_room(kept)
+
+    order = _adapter(framework).ORDER
+    if not isinstance(data, np.ndarray):
+        data, support = _on_support(data, ket)
+        levels = np.array(np.unravel_index(support, dims)).T if levels is None else levels[support]
+    if is_factor:
+        factor, distance, note = Repaired(data, 0.0, "")
+    elif ket:
+        require_memory(48 * len(data), "A ket of this length", "Study fewer subsystems.")
+        factor, distance, note = repair_ket(data)
+    else:
+        factor, distance, note = repair_density(data, traced=kept < size)
+    if levels is None:
+        factor = group(factor.reshape((*dims, -1), order=order), layout)
+    else:
+        factor = group_levels(factor, levels, layout)
+    return State(factor, layout, distance, note)
+
+
+def _on_support(sparse: Any, ket: bool) -> tuple[Any, Array]:
+    """A sparse state without its empty rows and columns, and the indices of those that stay."""
+    import scipy.sparse
+
+    entries = sparse.tocoo()
+    coords = entries.coords[: 1 if ket else 2]
+    support = np.unique(np.concatenate([*coords, [0]]))
+    rows, *columns = (np.searchsorted(support, indices) for indices in coords)
+    values = entries.data if entries.dtype.char in "fF" else entries.data.astype(complex)
+    matrix = scipy.sparse.csr_array(
+        (values, (rows, np.zeros_like(rows) if ket else columns[0])),
+        shape=(len(support), 1 if ket else len(support)),
+    )
+    return (matrix.toarray()[:, 0] if ket else matrix), support
 
 
 def warn_of_repair(state: State) -> None:
-    if state.repair_note:
-        warnings.warn(state.repair_note, StateRepairWarning, stacklevel=3)
-
-
-def _native(framework: str, data: Array, dims: tuple[int, ...]) -> Any:
-    if framework == "qiskit":
-        from qiskit.quantum_info import DensityMatrix, Statevector
-
-        return (Statevector if data.ndim == 1 else DensityMatrix)(data, dims)
-    if framework == "qutip":
-        from qutip import Qobj
-
-        return Qobj(data, dims=[list(dims), [1] * len(dims) if data.ndim == 1 else list(dims)])
-    return data
+    """Issue one `StateRepairWarning` if the state was repaired, from the user's calling line."""
+    if not state.repair_note:
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(state.repair_note, StateRepairWarning, stacklevel=level)
 
 
 def native_ket(framework: str, tensor: Array) -> Any:
-    return _native(framework, tensor.flatten("F" if framework == "qiskit" else "C"), tensor.shape)
+    """The framework's ket for a tensor whose axis i is subsystem i."""
+    adapter = _adapter(framework)
+    return adapter.state(tensor.flatten(adapter.ORDER), tensor.shape)
 
 
 def native_density(framework: str, factor: Array) -> Any:
-    rows = factor.reshape(-1, factor.shape[-1], order="F" if framework == "qiskit" else "C")
-    return _native(framework, rows @ rows.conj().T, factor.shape[:-1])
+    """The framework's density matrix FF† for a factor F of shape ``(*dims, m)``.
+
+    Raises:
+        InvalidStateError: The matrix does not fit in memory.
+    """
+    adapter, dims = _adapter(framework), factor.shape[:-1]
+    require_memory(
+        2 * 16 * math.prod(dims) ** 2,
+        f"A density matrix of dimension {math.prod(dims)}",
+        "Use separable_terms, which holds the same state as a mixture of product kets.",
+    )
+    columns = factor.reshape((-1, factor.shape[-1]), order=adapter.ORDER)
+    return adapter.state(columns @ columns.conj().T, dims)
 
 
 def native_operator(framework: str, tensor: Array) -> Any:
-    dims = tensor.shape[: tensor.ndim // 2]
-    matrix = tensor.reshape(math.prod(dims), -1, order="F" if framework == "qiskit" else "C")
-    if framework != "qiskit":
-        return _native(framework, matrix, dims)
-    from qiskit.quantum_info import Operator, SparsePauliOp
+    """The framework's observable for a Hermitian operator of shape ``(*dims, *dims)``.
 
-    if set(dims) == {2}:
-        return SparsePauliOp.from_operator(matrix, atol=0, rtol=0)
-    return Operator(matrix, dims, dims)
+    Qiskit gets a `SparsePauliOp` with real coefficients on qubits, and an `Operator` otherwise.
+
+    Raises:
+        ValueError: The Pauli terms do not fit in memory.
+    """
+    adapter, dims = _adapter(framework), tensor.shape[: tensor.ndim // 2]
+    return adapter.operator(tensor.reshape((math.prod(dims), -1), order=adapter.ORDER), dims)

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from qgeg.errors import InvalidStateError
 
+TRACE_FIRST = "Take the partial trace over some subsystems first."
+
 _ALWAYS_FITS = 2**24
 _ASSUMED_MEMORY = 2**36  # where the system will not say
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -77,4 +79,16 @@ def require_memory(nbytes: float, what: str, cure: str) -> None:
         raise InvalidStateError(
             f"{what[:1].upper()}{what[1:]} is too large: it needs {_in_words(nbytes)} of memory, "
             f"and the limit here is {_in_words(limit)}. {cure}"
+        )
+
+
+def require_room(dimension: int, rank: int = 1) -> None:
+    """Refuse a state whose search would not fit in memory."""
+    vectors = 6 if rank == 1 else 12 * max(4 * rank, 32)
+    if (nbytes := 16 * dimension * vectors) > _ALWAYS_FITS:
+        size = f"2^{math.log2(dimension):.4g}"
+        require_memory(
+            nbytes,
+            f"A state of dimension {size}" + (f" and rank {rank} or more" if rank > 1 else ""),
+            "Study fewer subsystems, or use a machine with more memory.",
         )

@@ -1,32 +1,168 @@
-"""Subsystems into parties."""
+"""Subsystems into parties: checking ``dims`` and ``parties``, grouping, and tracing out."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
 
+from qgeg.core.factors import compress
+from qgeg.core.limits import require_memory, require_room
 from qgeg.core.state import Array, Layout, State
+from qgeg.errors import InvalidStateError
+
+
+def _is_index(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def _items(value: Any) -> list[Any] | None:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    listed = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    return list(value) if listed else None
+
+
+def parse_dims(dims: Any) -> tuple[int, ...]:
+    """``dims=`` as a tuple. QuTiP's whole ``[rows, columns]`` is accepted too."""
+    items = [dims] if _is_index(dims) else None if isinstance(dims, set) else _items(dims)
+    if items and len(items) == 2 and all(isinstance(side, list) for side in items):
+        rows, columns = items
+        if columns == rows or all(d == 1 for d in columns):
+            items = rows
+    if items is None or not all(map(_is_index, items)):
+        raise TypeError(f"dims must be a sequence of integers, such as dims=[2, 3]; got {dims!r}.")
+    if not items or min(items) < 1:
+        raise InvalidStateError(f"dims must be positive, such as dims=[2, 3]; got {dims!r}.")
+    return tuple(map(int, items))
+
+
+def _advice(size: int) -> str:
+    divisors = [d for d in range(2, min(math.isqrt(size), 10**4) + 1) if size % d == 0]
+    if not divisors:
+        return f"Dimension {size} cannot be split: pass a state of two or more subsystems."
+    first, second = divisors[-1], size // divisors[-1]
+    other = "" if first == second else f" or dims=[{second}, {first}]"
+    return f"Pass the dimension of each subsystem, such as dims=[{first}, {second}]{other}."
+
+
+def check_dims(
+    given: tuple[int, ...] | None, own: tuple[int, ...] | None, size: int
+) -> tuple[int, ...]:
+    """The subsystem dimensions, from ``dims=``, else the state's ``own``, else as qubits.
+
+    Raises:
+        InvalidStateError: They do not fit the state, or leave it without two subsystems.
+    """
+    qubits = (2,) * (size.bit_length() - 1) if size.bit_count() == 1 else (size,)
+    dims = given or own or qubits
+    if math.prod(dims) != size:
+        raise InvalidStateError(
+            f"dims={list(dims)} multiply to {math.prod(dims)}, but the state has dimension {size}. "
+            + _advice(size)
+        )
+    if len(dims) - dims.count(1) < 2:
+        raise InvalidStateError(
+            f"The state has no subsystem structure: it is a single party of dimension {size}, and "
+            f"entanglement needs two. {_advice(size)}"
+        )
+    if given and own:
+        # Merging and splitting subsystems is fine. Anything else is a mix-up of conventions.
+        cuts, own_cuts = set(accumulate(given, mul)), set(accumulate(own, mul))
+        if any(max(a, b) % min(a, b) for a in cuts for b in own_cuts):
+            raise InvalidStateError(
+                f"dims={list(given)} contradict the state's own dims, {list(own)}. Leave dims out, "
+                "or pass the bare array to have its numbers read another way."
+            )
+    return dims
 
 
 def check_parties(parties: Any, count: int) -> tuple[tuple[int, ...], ...]:
+    """``parties=`` as ascending groups of the subsystems ``0 .. count - 1``.
+
+    Raises:
+        InvalidStateError: A single party, or one that is empty, overlaps or is out of range.
+        TypeError: ``parties`` is not made of integers.
+    """
     if parties is None:
-        return tuple((i,) for i in range(count))
-    return tuple(tuple(sorted(np.atleast_1d(party).tolist())) for party in parties)
+        return tuple(zip(range(count)))
+    example = "parties=[[0], [1]]" if count == 2 else "parties=[[0, 1], [2]]"
+    items = _items(parties)
+    groups = [[party] if (members := _items(party)) is None else members for party in items or []]
+    named = [i for members in groups for i in members]
+    if items is None or not all(map(_is_index, named)):
+        raise TypeError(
+            f"parties must list subsystem numbers or groups of them, such as {example}; "
+            f"got {parties!r}."
+        )
+    if len(groups) < 2:
+        raise InvalidStateError(
+            f"parties={parties!r} names {'a single' if groups else 'no'} party, and entanglement "
+            f"needs at least two. List both sides of a cut, such as {example}."
+        )
+    if not all(groups):
+        raise InvalidStateError(f"parties={parties!r} has an empty party. Leave it out.")
+    for i in named:
+        if not 0 <= i < count:
+            raise InvalidStateError(
+                f"Subsystem {i} in parties is out of range: use the numbers 0 to {count - 1}."
+            )
+        if named.count(i) > 1:
+            raise InvalidStateError(
+                f"The parties overlap: subsystem {i} appears more than once. Name it only once."
+            )
+    return tuple(tuple(sorted(map(int, members))) for members in groups)
 
 
 def group(tensor: Array, layout: Layout) -> Array:
+    """`State.factor` from a factor of shape ``(*layout.dims, m)``, in new memory.
+
+    Its norm does not matter. Unless subsystems are traced out, its columns must be orthogonal and
+    longest first.
+    """
     order = [i for party in layout.parties for i in party]
-    rest = [i for i in range(tensor.ndim) if i not in order]
-    factor = tensor.transpose(order + rest).reshape(math.prod(layout.party_dims), -1)
-    if factor.shape[1] > 1:
-        left, singular, _ = np.linalg.svd(factor, full_matrices=False)
-        factor = (left * singular)[:, singular > 3e-8 * singular[0]]
-    return np.ascontiguousarray(factor / np.linalg.norm(factor), complex)
+    height = math.prod([layout.dims[i] for i in order])
+    rest = [axis for axis in range(tensor.ndim) if axis not in order]
+    if len(rest) > 1:
+        # The order of traced axes is free, and that of memory is the quickest to copy.
+        rest.sort(key=lambda axis: -tensor.strides[axis])
+    factor = np.array(tensor.transpose(order + rest), complex, order="C").reshape(height, -1)
+    return _finish(factor, traced=len(rest) > 1)
+
+
+def group_levels(factor: Array, levels: Array, layout: Layout) -> Array:
+    """As `group`, for a factor whose row k is the basis state with quantum numbers ``levels[k]``.
+
+    The full space is never built, so a few modes can be taken out of very many.
+    """
+    order = [i for party in layout.parties for i in party]
+    traced, column = np.unique(np.delete(levels, order, axis=1), axis=0, return_inverse=True)
+    shape = (math.prod(layout.party_dims), len(traced), factor.shape[1])
+    require_memory(
+        3 * 16 * math.prod(shape),
+        "The state on the full space of its parties",
+        "Keep fewer subsystems with parties=.",
+    )
+    full = np.zeros(shape, complex)
+    row = np.ravel_multi_index(tuple(levels.T[order]), [layout.dims[i] for i in order])
+    full[row, column.ravel()] = factor
+    return _finish(full.reshape(len(full), -1), traced=len(order) < len(layout.dims))
+
+
+def _finish(factor: Array, *, traced: bool) -> Array:
+    if traced:
+        factor = np.ascontiguousarray(compress(factor))
+    require_room(*factor.shape)
+    factor *= 1 / math.sqrt(np.vdot(factor, factor).real)
+    return factor
 
 
 def regroup(state: State, parties: Any) -> State:
+    """The same state under other ``parties``. It must have no subsystem traced out."""
     layout = replace(state.layout, parties=check_parties(parties, len(state.layout.dims)))
     return replace(state, factor=group(state.layout.ungroup(state.factor), layout), layout=layout)
