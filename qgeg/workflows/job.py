@@ -1,0 +1,65 @@
+"""What a sweep does with each of its states."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qgeg.core.state import State
+from qgeg.measure import solve
+from qgeg.options import Options, check_number
+from qgeg.result import Result
+
+_GAP = 1e-6  # the defaults of qgeg.certify
+_CERTIFY_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything but the state that decides a result.
+
+    Attributes:
+        options: The search's options, with no bar and no generator: they are the same for every
+            state and in every process.
+        gap: The width to certify, or ``None`` for the upper bound alone.
+    """
+
+    options: Options
+    gap: float | None = None
+
+    @classmethod
+    def create(cls, options: Options, certify: bool = False, gap: float | None = None) -> Job:
+        """The job for a caller's options."""
+        if certify not in (True, False):
+            raise TypeError(f"certify must be True or False; got {certify!r}.")
+        if gap is not None:
+            check_number("gap", gap, "1e-6")
+            if not certify:
+                raise ValueError("gap is the width of a certified interval: add certify=True.")
+        elif certify:
+            gap = _GAP
+        seed = options.seed
+        if isinstance(seed, np.random.Generator):
+            seed = int(seed.integers(2**63))
+        return cls(replace(options, seed=seed, progress=False), gap)
+
+    def run(self, state: State, initial: Result | None) -> Result:
+        """Solve one state, and certify it if asked to."""
+        if self.gap is None:
+            return solve(state, self.options, initial)
+        from qgeg.certification import certify
+
+        seconds = _CERTIFY_SECONDS if self.options.max_time is None else self.options.max_time
+        deadline = time.monotonic() + seconds
+        result = solve(state, replace(self.options, max_time=seconds / 2), initial)
+        left = max(deadline - time.monotonic(), 0.0)
+        return certify(result, gap=self.gap, max_time=left, seed=self.options.seed, progress=False)
+
+    def warm_start(self, previous: Result, state: State) -> Result | None:
+        """``previous``, if the search for ``state`` can safely start from it."""
+        # The see-saw is a local search: it would follow a stale optimum across a level crossing.
+        if self.options.method == "seesaw":
+            return None
+        return previous if previous._state.dims == state.dims else None

@@ -1,0 +1,116 @@
+"""Runs a job over states, in turn or on joblib's workers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from qgeg.core.state import State
+from qgeg.core.threads import single_thread
+from qgeg.progress import Bar
+from qgeg.result import Result
+from qgeg.workflows.checkpoint import Checkpoint
+from qgeg.workflows.job import Job
+
+# A chunk starts cold and is reported only when it ends, so it is long only where states are cheap.
+_CHUNK_ENTRIES = 1024
+_SHORTEST_CAP = 4
+_CHUNKS_PER_WORKER = 2
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Where finished results go: to the caller by index, to the checkpoint, and to the bar."""
+
+    finished: dict[int, Result]
+    checkpoint: Checkpoint | None
+    bar: Bar
+
+    def recall(self, index: int, state: State) -> bool:
+        """Take the state's result from the checkpoint, if it is there."""
+        if self.checkpoint is None or (result := self.checkpoint.get(state)) is None:
+            return False
+        self.finished[index] = result
+        self.bar.advance()
+        return True
+
+    def enter(self, index: int, state: State, result: Result) -> None:
+        """Keep a new result."""
+        self.finished[index] = result
+        if self.checkpoint is not None:
+            self.checkpoint.put(state, result)
+        self.bar.advance()
+
+
+def run_in_turn(states: Iterable[State], job: Job, initial: Result | None, ledger: Ledger) -> None:
+    """Solve each state as it arrives."""
+    for index, state in enumerate(states):
+        if not ledger.recall(index, state):
+            start = job.warm_start(ledger.finished[index - 1], state) if index else initial
+            ledger.enter(index, state, job.run(state, start))
+
+
+def run_in_parallel(
+    states: Iterable[State], job: Job, initial: Result | None, ledger: Ledger, n_jobs: int | None
+) -> None:
+    """Solve runs of neighbouring states on workers, up to the first state that cannot be read."""
+    import joblib
+
+    # Left to joblib, the caller's generator would run in a background thread. Reading it first
+    # costs no memory, since each result keeps its state's factor anyway.
+    waiting: dict[int, State] = {}
+    failure = None
+    try:
+        for index, state in enumerate(states):
+            if not ledger.recall(index, state):
+                waiting[index] = state
+    except Exception as error:
+        failure = error
+
+    if waiting:
+        # A list travels inside its task. Dask would scatter a bare array to one worker, and lose
+        # it if that worker died.
+        tasks = [
+            joblib.delayed(_run_chunk)(job, chunk, initial if chunk[0][0] == 0 else None)
+            for chunk in _chunks(waiting, job, joblib.effective_n_jobs(n_jobs))
+        ]
+        pool = joblib.Parallel(
+            n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+        with closing(pool(tasks)) as answers:
+            for answer in answers:
+                for index, result in answer:
+                    # Keep our copy of the state, and let the worker's go.
+                    ledger.enter(index, waiting[index], replace(result, _state=waiting[index]))
+    if failure is not None:
+        raise failure
+
+
+def _chunks(waiting: dict[int, State], job: Job, workers: int) -> Iterator[list[tuple[int, State]]]:
+    share = math.ceil(len(waiting) / (_CHUNKS_PER_WORKER * workers))
+    chunk: list[tuple[int, State]] = []
+    for index, state in waiting.items():
+        chunk.append((index, state))
+        cap = _CHUNK_ENTRIES // state.factor.size if job.gap is None else 0
+        if len(chunk) >= min(share, max(cap, _SHORTEST_CAP)):
+            yield chunk
+            chunk = []
+    if chunk:
+        yield chunk
+
+
+def _run_chunk(
+    job: Job, chunk: list[tuple[int, State]], initial: Result | None
+) -> list[tuple[int, Result]]:
+    answer: list[tuple[int, Result]] = []
+    with single_thread():  # the workers already fill the cores
+        for index, state in chunk:
+            start = job.warm_start(answer[-1][1], state) if answer else initial
+            try:
+                answer.append((index, job.run(state, start)))
+            except Exception as error:
+                error.add_note(f"A worker met this on the state at index {index}.")
+                raise
+    return answer

@@ -1,0 +1,193 @@
+"""Many states in one call."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from itertools import count, takewhile
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qgeg import adapters
+from qgeg.core.state import State
+from qgeg.errors import InvalidStateError, StateRepairWarning
+from qgeg.options import Method, Options, Seed
+from qgeg.progress import Bar, Progress
+from qgeg.result import Result
+from qgeg.workflows.checkpoint import Checkpoint
+from qgeg.workflows.job import Job
+from qgeg.workflows.schedule import Ledger, run_in_parallel, run_in_turn
+from qgeg.workflows.series import Sweep
+
+
+class Labelled(NamedTuple):
+    """States, and the `Sweep.labels` that tell them apart."""
+
+    states: Iterable[Any]
+    labels: Mapping[str, Sequence[Any]] | None = None
+
+
+def sweep(
+    states: Any,
+    *,
+    dims: Sequence[int] | None = None,
+    parties: Sequence[int | Sequence[int]] | None = None,
+    certify: bool = False,
+    gap: float | None = None,
+    n_jobs: int | None = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: Seed = 0,
+    tol: float | None = None,
+    max_time: float | None = None,
+    initial: Result | None = None,
+    method: Method = "auto",
+    progress: Progress = "auto",
+    terms: int | None = None,
+    restarts: int | None = None,
+) -> Sweep:
+    """Compute the geometric entanglement of many states, each starting from the one before.
+
+    Whatever stops a sweep, Ctrl-C included, the exception carries the finished work: its
+    ``partial`` is a `Sweep` up to the first unfinished state, and its ``finished`` maps the index
+    of every finished state to its result.
+
+    Args:
+        states: Any iterable of what `qgeg.geometric_entanglement` takes, or the result of a QuTiP
+            solver. Of a trajectory solver such as ``mcsolve``, the average states are used.
+        dims: As in `qgeg.geometric_entanglement`, for every state.
+        parties: Likewise.
+        certify: Whether to prove a lower bound for each state, as `qgeg.certify` does.
+        gap: The width of interval to aim for with ``certify``. Default: 1e-6.
+        n_jobs: The number of joblib workers: -1 is all cores, or a whole Dask cluster, and
+            ``None`` leaves it to ``joblib.parallel_config``.
+        checkpoint: A folder that keeps each result. A later call reuses those whose state and
+            options are exactly the same.
+        seed: As in `qgeg.geometric_entanglement`. A generator is drawn from once.
+        tol: As in `qgeg.geometric_entanglement`.
+        max_time: Seconds for each state. Default: 60 with ``certify``, else no limit.
+        initial: A warm start for the first state.
+        method: ``"seesaw"`` runs the published algorithm, from random starts at every state.
+        progress: ``"auto"`` shows a bar after two seconds, in a terminal or notebook only.
+        terms: As in `qgeg.geometric_entanglement`.
+        restarts: Likewise.
+
+    Returns:
+        A `Sweep`: the results in order, with ``values`` and ``lower_bounds`` as arrays.
+
+    Raises:
+        InvalidStateError: One of the states is not valid; the message gives its index.
+        TypeError: ``states`` is a single state, or holds something that is no state.
+        ValueError: An option is out of range, or a solver's result holds no states.
+
+    Warns:
+        StateRepairWarning: Once, if any states had to be repaired.
+
+    Example:
+        >>> import numpy as np, qgeg
+        >>> kets = ([np.cos(a), 0, 0, np.sin(a)] for a in np.radians([0, 30, 45]))
+        >>> qgeg.sweep(kets).values.round(12)
+        array([0.  , 0.25, 0.5 ])
+    """
+    job = Job.create(Options(seed, tol, max_time, method, progress, terms, restarts), certify, gap)
+    _check_workers(n_jobs)
+    states, labels = _unpack(states)
+    sized = next(iter(labels.values())) if labels else states
+    total = len(sized) if isinstance(sized, Sized) else None
+    store = None if checkpoint is None else Checkpoint(checkpoint, job)
+    finished: dict[int, Result] = {}
+    try:
+        try:
+            with Bar(progress, "E_G", total=total, unit="state") as bar:
+                ledger = Ledger(finished, store, bar)
+                if n_jobs == 1:
+                    run_in_turn(_read(states, dims, parties), job, initial, ledger)
+                else:
+                    run_in_parallel(_read(states, dims, parties), job, initial, ledger, n_jobs)
+        finally:
+            _warn_of_repairs(finished)
+    except BaseException as error:
+        partial = _leading(finished, labels)
+        vars(error).update(partial=partial, finished=finished)
+        error.add_note(
+            f"The sweep stopped at index {len(partial)}. The results before it are this "
+            "exception's .partial; at a prompt, sys.last_value.partial."
+        )
+        raise
+    return _leading(finished, labels)
+
+
+def _check_workers(n_jobs: object) -> None:
+    message = f"n_jobs must be a number of workers, or -1 for all cores; got {n_jobs!r}."
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral | None):
+        raise TypeError(message)
+    if n_jobs == 0:
+        raise ValueError(message)
+
+
+def _unpack(states: Any) -> Labelled:
+    if isinstance(states, Labelled):
+        return states
+    if hasattr(states, "times") and hasattr(states, "stats"):
+        return _solver_states(states)
+    if isinstance(states, Mapping):
+        raise TypeError("A sweep over a dict would meet its keys: pass states.values().")
+    if _is_one_state(states) or isinstance(states, str) or not np.iterable(states):
+        raise TypeError(
+            f"sweep takes an iterable of states or a QuTiP solver's result, but this "
+            f"{type(states).__name__} is one state at most. Use qgeg.geometric_entanglement, or "
+            "wrap it in a list. If its rows are meant as kets, pass list(states)."
+        )
+    return Labelled(states)
+
+
+def _is_one_state(states: Any) -> bool:
+    """Whether iterating would only take a state apart, as a density matrix falls into rows."""
+    if hasattr(states, "dims") or hasattr(states, "num_qubits") or hasattr(states, "toarray"):
+        return True
+    if not isinstance(states, np.ndarray) or states.dtype.kind not in "iufc":
+        return False
+    if states.ndim != 2 or len(states) != states.shape[1]:
+        return states.ndim == 1 and states.size > 0
+    all_kets = np.allclose(np.linalg.norm(states, axis=1), 1, atol=1e-2)
+    return not all_kets and np.allclose(states, states.conj().T, atol=1e-2)
+
+
+def _solver_states(result: Any) -> Labelled:
+    # The average of the trajectories' entanglements is not the entanglement of their average.
+    states = result.average_states if hasattr(type(result), "average_states") else result.states
+    if states is None or len(states) != len(result.times):
+        raise ValueError(
+            "This QuTiP result does not hold its states. Run the solver with "
+            "options={'store_states': True}."
+        )
+    return Labelled(states, {"time": [float(time) for time in result.times]})
+
+
+def _read(states: Iterable[Any], dims: Any, parties: Any) -> Iterator[State]:
+    for index, state in enumerate(states):
+        try:
+            common = state if isinstance(state, State) else adapters.read(state, dims, parties)
+        except (InvalidStateError, TypeError) as error:
+            error.args = (f"The state at index {index}: {error}",)
+            raise
+        yield common
+
+
+def _leading(finished: dict[int, Result], labels: Mapping[str, Sequence[Any]] | None) -> Sweep:
+    return Sweep((finished[i] for i in takewhile(finished.__contains__, count())), labels)
+
+
+def _warn_of_repairs(finished: dict[int, Result]) -> None:
+    repaired = [index for index, result in finished.items() if result._state.repair_note]
+    if repaired:
+        worst = max(repaired, key=lambda index: finished[index].repair_distance)
+        warnings.warn(
+            f"{len(repaired)} of {len(finished)} states had to be repaired; see each result's "
+            f"repair_distance. The furthest, at index {worst}: "
+            + finished[worst]._state.repair_note,
+            StateRepairWarning,
+            stacklevel=3,
+        )
