@@ -272,8 +272,9 @@ def _fix_phases(expansion: _Expansion) -> None:
     free = np.eye(sum(dims))  # projects on the changes of angle that keep the fixed phases
     generic = np.random.default_rng(0).standard_normal(sum(dims))
     fixed = np.zeros(dims, bool)
-    while True:
-        candidates = priority * (abs(reduce(np.add.outer, split(free @ generic, dims))) > 1e-9)
+    while True:  # a generic free change shifts exactly the phases that can still be chosen
+        shifts = reduce(np.add.outer, split(free @ generic, dims))
+        candidates = priority * (abs(shifts) > 1e-9)
         if not candidates.any():
             break
         index = np.unravel_index(candidates.argmax(), dims)

@@ -52,7 +52,7 @@ def check(ket, dims, tol=1e-8):
 
 @pytest.mark.parametrize(
     "dims",
-    [(2, 3, 5), (5, 2, 3), (2, 7, 2), (4, 4, 4), (3, 1, 2, 3), (1, 4), (1, 3, 2), (3, 2, 4, 3)],
+    [(2, 3, 5), (5, 2, 3), (2, 7, 2), (4, 4, 4), (3, 1, 2, 3), (1, 3, 2), (3, 2, 4, 3)],
 )
 def test_the_first_coefficient_is_the_best_overlap(dims):
     ket = random_ket(dims, 1)

@@ -1,0 +1,1 @@
+"""The tables and figures of Streltsov, Kampermann and Bruß, Phys. Rev. A 84, 022323 (2011)."""

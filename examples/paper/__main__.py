@@ -1,0 +1,36 @@
+"""Reproduce the tables and figures of Phys. Rev. A 84, 022323 with both solvers."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from examples.paper import figures, runs, tables
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line."""
+    parser = argparse.ArgumentParser(prog="python -m examples.paper", description=__doc__)
+    parser.add_argument(
+        "--output", type=Path, default="paper-output", help="the folder (default: %(default)s)"
+    )
+    parser.add_argument("--thin", type=int, default=1, metavar="N", help="run one point in N")
+    parser.add_argument(
+        "--solver",
+        choices=runs.SOLVERS,
+        help="run this one only, and reuse the other's numbers if the folder has them",
+    )
+    options = parser.parse_args(arguments)
+    if options.thin < 1:
+        parser.error("--thin must be at least 1, which runs the full grids")
+    options.output.mkdir(parents=True, exist_ok=True)
+    for solver in [options.solver] if options.solver else runs.SOLVERS:
+        runs.save(runs.run_all(solver, options.thin), solver, options.output)
+    results = runs.load(options.output)
+    report = tables.markdown(results)
+    (options.output / "paper-tables.md").write_text(report, encoding="utf-8")
+    figures.draw(results, options.output)
+    print(report)
+
+
+if __name__ == "__main__":
+    main()
