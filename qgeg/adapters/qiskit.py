@@ -70,15 +70,22 @@ def _saved_state(result: Result) -> Any:
             for i, name, held in found
         )
         raise InvalidStateError(f"The Result holds several saved states. Pass one of: {choices}.")
-    # Aer samples all shots from one final state unless the shots differ on the way.
-    random = getattr(result.results[index], "metadata", {}).get("measure_sampling") is False
-    if random and not isinstance(states[0], DensityMatrix):
+    if _is_one_shot(result.results[index], states[0]):
         raise InvalidStateError(
-            "The saved ket may be one random shot: the run had noise, resets or measurements. "
+            "The saved state may be one random shot: the run had noise, resets or measurements. "
             f"{_SAVE} with method='density_matrix'. To study this one shot, pass "
             f"result.data({index})[{label!r}]."
         )
     return states[0]
+
+
+def _is_one_shot(experiment: Any, saved: Any) -> bool:
+    metadata = getattr(experiment, "metadata", {})
+    # Aer samples all shots from one final state unless they can differ on the way.
+    if metadata.get("measure_sampling", True) or metadata.get("method") == "density_matrix":
+        return False
+    # It averages a density matrix over the shots, but keeps only one shot's ket.
+    return experiment.shots == 1 or not isinstance(saved, DensityMatrix)
 
 
 def state(data: Array, dims: tuple[int, ...]) -> Statevector | DensityMatrix:

@@ -78,6 +78,7 @@ def _kraus(operation: Any) -> Array | None:
         return np.array(operation.params, complex)
     if hasattr(operation, "_quantum_error"):
         # Aer's own conversion to Kraus operators drops errors less likely than 1e-8.
+        require_memory(16 * size**4 * 8, "A noise channel this wide", "Split it into narrow ones.")
         choi = Choi(operation._quantum_error.to_quantumchannel()).data
         return size**0.5 * repair_density(choi).factor.reshape(size, size, -1).T
     annotated = isinstance(operation, AnnotatedOperation)
@@ -119,6 +120,7 @@ class _Register:
         elif kraus is _RESET and wires[0] not in self.joined:
             self.pending.pop(wires[0], None)
         elif kraus.shape[2] == 1:
+            self.pending = {w: gate for w, gate in self.pending.items() if w not in wires}
             self._transform(kraus, wires, self.rows(self._joined_of(wires))[:1])
         else:
             self._multiply(kraus, wires)
@@ -140,7 +142,7 @@ class _Register:
         )
         branches = kraus @ rows
         if len(kraus) > 1:
-            branches = compress(np.hstack(branches.reshape(len(kraus), -1, rank)))
+            branches = compress(np.hstack([branch.reshape(-1, rank) for branch in branches]))
         self.tensor = branches.reshape(*[2] * len(self.joined), -1)
 
     def release(self) -> None:

@@ -133,6 +133,17 @@ def test_initialize_overwrites_its_qubits():
     assert assert_makes(qc, Statevector.from_label("+1r")).layout.ket
 
 
+def test_initialize_after_routing(device):
+    ket = random_ket([8], 1)
+    options = {"initial_layout": [0, 4, 8], "optimization_level": 0, "seed_transpiler": 1}
+    routed = transpile(entangler(), device, **options)
+    own = routed.layout.final_index_layout()
+    for ancilla in 20, 21:
+        routed.cx(own[0], ancilla)
+    routed.initialize(ket, own)
+    assert_makes(routed, projector(ket))
+
+
 def test_states_set_by_aer_instructions():
     ket, rho = random_ket([8], 1), random_density([8], 1, rank=2)
     qc = entangler()

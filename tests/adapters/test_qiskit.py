@@ -113,12 +113,22 @@ def test_a_failed_run():
         read(run(qc, method="stabilizer"))
 
 
-@pytest.mark.parametrize("shots", [1, 8])
-def test_one_shot_of_a_noisy_run_is_not_taken_for_its_state(shots):
+@pytest.mark.parametrize(
+    ("save", "shots"),
+    [("save_statevector", 8), ("save_statevector", 1), ("save_density_matrix", 1)],
+)
+def test_one_shot_of_a_noisy_run_is_not_taken_for_its_state(save, shots):
     qc = circuit()
-    qc.save_statevector()
+    getattr(qc, save)()
     with pytest.raises(InvalidStateError, match="one random shot"):
         read(run(qc, shots, noise_model=noise()))
+
+
+def test_one_shot_of_the_density_matrix_method_is_exact():
+    qc = circuit()
+    qc.save_density_matrix()
+    result = run(qc, 1, noise_model=noise(), method="density_matrix")
+    assert_close(native(read(result)), result.data()["density_matrix"].data)
 
 
 def test_a_state_fitted_by_tomography():
