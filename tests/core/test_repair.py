@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse
+from qiskit.quantum_info import pauli_basis
 
 import qgeg
 from qgeg import InvalidStateError, StateRepairWarning
@@ -61,6 +62,18 @@ def test_a_repair_says_what_changed_and_by_how_much(obj, word):
 def test_the_repaired_state_is_the_nearest_not_the_clipped_one():
     state = read(with_spectrum(0.8, 0.4, 0.05, 0, -0.05, -0.2), DIMS)
     assert_close(density(state), with_spectrum(0.7, 0.3, 0, 0, 0, 0))
+
+
+def test_linear_inversion_tomography():
+    rng = np.random.default_rng(0)
+    ghz = projector(np.eye(16)[[0, 15]].sum(0)) / 2
+    estimate = np.zeros((16, 16), complex)
+    for pauli in pauli_basis(4).to_matrix():
+        chance = (1 + np.trace(pauli @ ghz).real) / 2
+        estimate += (rng.binomial(200, chance) / 100 - 1) * pauli / 16
+    state = read(estimate)
+    assert "negative eigenvalues" in state.repair_note
+    assert np.linalg.norm(density(state) - ghz) < np.linalg.norm(estimate - ghz)
 
 
 def test_one_warning_points_at_the_caller():

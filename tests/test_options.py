@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+import qgeg
+from tests.states import random_ket
+
+KET = random_ket((2, 3), 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"tol": -1}, ValueError, "tol must be 0 or more"),
+        ({"tol": np.nan}, ValueError, "tol must be 0 or more"),
+        ({"tol": "1e-9"}, TypeError, "tol must be a number"),
+        ({"max_time": -1}, ValueError, "max_time"),
+        ({"max_time": True}, TypeError, "max_time"),
+        ({"seed": -1}, ValueError, "seed"),
+        ({"seed": 0.5}, TypeError, "seed"),
+        ({"method": "fast"}, ValueError, "'auto' or 'seesaw'"),
+        ({"progress": "yes"}, ValueError, "progress"),
+        ({"terms": 4}, ValueError, "method='seesaw'"),
+        ({"restarts": 0, "method": "seesaw"}, ValueError, "at least 1"),
+        ({"initial": KET}, TypeError, "Result of an earlier call"),
+    ],
+)
+def test_bad_options_name_the_cure(options, error, message):
+    with pytest.raises(error, match=message):
+        qgeg.geometric_entanglement(KET, dims=(2, 3), **options)
+
+
+def test_a_warm_start_of_other_dimensions():
+    other = qgeg.geometric_entanglement(KET, dims=(3, 2))
+    with pytest.raises(ValueError, match=r"\(3, 2\).*\(2, 3\)"):
+        qgeg.geometric_entanglement(KET, dims=(2, 3), initial=other)
+
+
+def test_options_are_keyword_only():
+    with pytest.raises(TypeError, match="positional"):
+        qgeg.geometric_entanglement(KET, (2, 3))
