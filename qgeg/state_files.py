@@ -35,7 +35,7 @@ def read_state(path: Path) -> Any:
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # the parsers raise many types, Rust panics among them
-        cause = getattr(error, "message", error)
+        cause = getattr(error, "message", str(error))
         raise ValueError(f"Cannot read {path}: {cause}") from error
 
 
@@ -100,5 +100,5 @@ def _parse_qasm3(source: str) -> Any:
         raise ValueError("OpenQASM 3 needs a parser: pip install qiskit-qasm3-import") from None
     except Exception as error:
         # The parser prints some errors rather than putting them in the exception.
-        detail = complaints.getvalue() or getattr(error, "message", error)
+        detail = complaints.getvalue() or getattr(error, "message", str(error))
         raise ValueError(f"it is not OpenQASM 3 that Qiskit can read: {detail}") from error

@@ -15,7 +15,8 @@ import numpy as np
 from qiskit.circuit import AnnotatedOperation, QuantumCircuit, Reset
 from qiskit.circuit.library import Initialize
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Choi, Clifford, DensityMatrix, Kraus, Operator, Statevector
+from qiskit.quantum_info import Choi, DensityMatrix, Kraus, Operator, Statevector
+from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qgeg.adapters.circuits import CleanCircuit, instructions
 from qgeg.adapters.raw import Raw
@@ -48,16 +49,28 @@ def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[_Step]:
             yield from (_Step(_RESET, [wire]) for wire in targets)
             yield _Step(prepared.T[:, :, None], targets)
         elif (kraus := _kraus(operation)) is not None:
+            if not np.isfinite(kraus).all():
+                raise InvalidStateError(
+                    f"The instruction {operation.name!r} contains NaN or inf. Check its parameters."
+                )
             yield _Step(kraus, targets)
-        elif isinstance(operation, Clifford):
-            yield from _steps(operation.to_circuit(), targets)
-        elif getattr(operation, "definition", None) is not None:
-            yield from _steps(operation.definition, targets)
         else:
-            raise InvalidStateError(
-                f"The instruction {operation.name!r} has no matrix and no definition, so it cannot "
-                "be simulated. Replace it by gates, or pass the state itself."
-            )
+            yield from _steps(_definition(operation), targets)
+
+
+def _definition(operation: Any) -> QuantumCircuit:
+    if getattr(operation, "definition", None) is not None:
+        return operation.definition
+    # Cliffords, permutations and annotated gates have no definition until they are synthesised.
+    alone = QuantumCircuit(operation.num_qubits)
+    alone.append(operation, alone.qubits)
+    gates = HighLevelSynthesis(qubits_initially_zero=False)(alone)
+    if gates == alone:
+        raise InvalidStateError(
+            f"The instruction {operation.name!r} has no matrix and no definition, so it cannot be "
+            "simulated. Replace it by gates, or pass the state itself."
+        )
+    return gates
 
 
 def _prepared(operation: Any) -> Array | None:
@@ -81,19 +94,19 @@ def _kraus(operation: Any) -> Array | None:
         require_memory(16 * size**4 * 8, "A noise channel this wide", "Split it into narrow ones.")
         choi = Choi(operation._quantum_error.to_quantumchannel()).data
         return size**0.5 * repair_density(choi).factor.reshape(size, size, -1).T
-    annotated = isinstance(operation, AnnotatedOperation)
-    if size > 2**_WIDEST_MATRIX and not annotated and operation.name not in _INEXACT_DEFINITION:
+    if size > 2**_WIDEST_MATRIX and operation.name not in _INEXACT_DEFINITION:
         return None
     require_memory(
         16 * size**2 * 8,
         f"The matrix of the gate {operation.name!r}",
         "Transpile the circuit to small gates first.",
     )
+    if isinstance(operation, AnnotatedOperation):
+        return Operator(operation).data[None]
     try:
-        matrix = Operator(operation).data if annotated else operation.to_matrix()
+        return np.asarray(operation.to_matrix(), complex)[None]
     except (AttributeError, QiskitError):
         return None
-    return np.asarray(matrix, complex)[None]
 
 
 class _Register:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
-from qiskit.circuit.library import PauliEvolutionGate, QFTGate, RYGate, UnitaryGate
+from qiskit.circuit.library import PauliEvolutionGate, PermutationGate, QFTGate, RYGate, UnitaryGate
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import (
@@ -52,6 +52,7 @@ def test_random_circuits_agree_with_qiskit(seed):
     assert_makes(qc, qc)
 
 
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
 def test_wide_and_unusual_operations():
     qc = entangler(8)
     qc.append(QFTGate(7), range(1, 8))
@@ -60,6 +61,8 @@ def test_wide_and_unusual_operations():
     qc.append(RYGate(0.3).control(2, ctrl_state=1, annotated=True), [4, 0, 7])
     qc.append(UnitaryGate(random_unitary(8, seed=1)), [6, 1, 3])
     qc.append(PauliEvolutionGate(SparsePauliOp(["XXIIIIZ", "ZIIYIII"]), 0.8), range(7))
+    qc.append(PermutationGate([3, 0, 1, 2, 6, 4, 5]), range(7))
+    qc.append(entangler().to_gate().control(4, annotated=True), range(1, 8))
     qc.append(entangler().to_gate(), [7, 2, 4])
     assert assert_makes(qc, Statevector(qc)).layout.ket
 
@@ -172,7 +175,8 @@ def test_faint_noise_is_kept():
 
 
 def test_refusals_say_what_to_do():
-    unbound, measured, branching, opaque = (QuantumCircuit(2, 1) for _ in range(4))
+    unbound, measured, branching, opaque, undefined = (QuantumCircuit(2, 1) for _ in range(5))
+    undefined.rx(np.nan, 0)
     unbound.rx(Parameter("theta"), 0)
     measured.measure(1, 0)
     measured.cx(1, 0)
@@ -185,6 +189,7 @@ def test_refusals_say_what_to_do():
         (measured, r"mid-circuit.*qubit 1.*save_density_matrix"),
         (branching, r"control flow.*save_density_matrix"),
         (opaque, "mystery"),
+        (undefined, "NaN"),
         (QuantumCircuit(1), "single party"),
         (QuantumCircuit(), "single party"),
         (entangler(45), r"too large.*needs.*limit"),
