@@ -47,13 +47,14 @@ def geometric_entanglement(
         seed: An int, a `numpy.random.Generator`, or ``None`` for fresh randomness.
         tol: The change in ``value`` at which a descent counts as settled; relative to the
             fidelity for a pure state. It is no error bar: `certify` gives that. The default
-            follows the size of the state.
+            follows the size of the state, and is 1e-12 for the see-saw.
         max_time: Seconds after which the best state so far is returned, with ``converged=False``.
         initial: An earlier result with the same party dimensions, as a warm start.
         method: ``"seesaw"`` runs the algorithm of Streltsov, Kampermann and Bruß as published.
         progress: ``"auto"`` shows a bar after two seconds, in a terminal or notebook only.
-        terms: See-saw only: the number of product terms. Default: D².
+        terms: See-saw only: the number of product terms for a mixed state. Default: D².
         restarts: See-saw only: the number of random starts, of which the best is kept.
+            Default: 1 for a mixed state and 32 for a pure one.
 
     Returns:
         A `Result`, whose states are objects of the input's framework.

@@ -27,3 +27,17 @@ def random_unitary(dim, rng):
 
 def projector(ket):
     return np.outer(ket, np.conj(ket))
+
+
+def brickwork(qubits, layers, seed):
+    """Random one-qubit gates between alternating rows of CX, as a Qiskit circuit."""
+    from qiskit import QuantumCircuit
+
+    rng = np.random.default_rng(seed)
+    circuit = QuantumCircuit(qubits)
+    for layer in range(layers):
+        for qubit in range(qubits):
+            circuit.u(*rng.uniform(0, 2 * np.pi, 3), qubit)
+        for qubit in range(layer % 2, qubits - 1, 2):
+            circuit.cx(qubit, qubit + 1)
+    return circuit

@@ -17,24 +17,31 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
         return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
-def align(factor: Array, other: Array) -> tuple[Array, float]:
-    """Uhlmann's optimum: the factor of ``factor @ factor†`` nearest to ``other``, and √F.
-
-    The returned factor has the columns of ``other``, then more if the rank needs them.
-    """
+def _polar(factor: Array, other: Array) -> tuple[Array, float]:
+    """The polar factor and the nuclear norm of ``factor† @ other``, padded to full row rank."""
     overlap = factor.conj().T @ other
     missing = overlap.shape[0] - overlap.shape[1]
     if missing > 0:
         overlap = np.pad(overlap, ((0, 0), (0, missing)))
     left, singular, right = svd(overlap)
-    return factor @ (left @ right), float(singular.sum())
+    return left @ right, float(singular.sum())
+
+
+def align(factor: Array, other: Array) -> tuple[Array, float]:
+    """Uhlmann's optimum: the factor of ``factor @ factor†`` nearest to ``other``, and √F.
+
+    The returned factor has the columns of ``other``, then more if the rank needs them.
+    """
+    isometry, root = _polar(factor, other)
+    return factor @ isometry, root
 
 
 def fidelity_and_value(factor: Array, other: Array) -> tuple[float, float]:
     """F and 1 − F for two factors of unit norm, each accurate when it is the small one."""
-    residual, root = align(factor, other)
+    isometry, root = _polar(factor, other)
     if root**2 <= 0.5:
         return root**2, 1 - root**2
-    residual[:, : other.shape[1]] -= root * other
-    value = float(np.vdot(residual, residual).real)
+    residual = factor @ (isometry / root)
+    residual[:, : other.shape[1]] -= other
+    value = root**2 * float(np.vdot(residual, residual).real)
     return 1 - value, value

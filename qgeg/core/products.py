@@ -22,15 +22,20 @@ def split(vectors: Array, dims: Sequence[int]) -> list[Array]:
 
 def kron(left: Array, right: Array) -> Array:
     """The Kronecker product of matching columns."""
-    return (left[:, None] * right).reshape(-1, left.shape[1])
+    return (left[:, None] * right).reshape(len(left) * len(right), left.shape[1])
+
+
+def tails(vectors: Array, dims: Sequence[int]) -> list[Array]:
+    """For each party, the product of the local vectors of all later parties."""
+    products = [np.ones((1, vectors.shape[1]), vectors.dtype)]
+    for block in split(vectors, dims)[:0:-1]:
+        products.append(kron(block, products[-1]))
+    return products[::-1]
 
 
 def expand(vectors: Array, dims: Sequence[int]) -> Array:
     """The product vectors in full, as the columns of a new ``(D, K)`` array."""
-    products = np.ones((1, vectors.shape[1]), vectors.dtype)
-    for block in reversed(split(vectors, dims)):
-        products = kron(block, products)
-    return products
+    return kron(vectors[: dims[0]], tails(vectors, dims)[0])
 
 
 def local_norms(vectors: Array, dims: Sequence[int]) -> Array:

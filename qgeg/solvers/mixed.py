@@ -1,4 +1,4 @@
-"""The closest separable state to a mixed state."""
+"""The closest separable state to a mixed state: descend, add the missing terms, and repeat."""
 
 from __future__ import annotations
 
@@ -6,26 +6,64 @@ import numpy as np
 
 from qgeg import kernels
 from qgeg.core.products import Mixture, random_products
-from qgeg.core.state import Array, State
+from qgeg.core.state import State
+from qgeg.kernels.objective import ROUGH
 from qgeg.solvers.run import Run, Solution
+from qgeg.solvers.schedule import Schedule
+from qgeg.solvers.tangent import Tangent, Terms
+
+_SEPARABLE = 2e-15  # a value at rounding level leaves nothing to gain
 
 
 def solve(
     state: State, rng: np.random.Generator, run: Run, tol: float | None, start: Mixture | None
 ) -> Solution:
-    """One descent from random terms."""
-    count = max(16, 4 * state.rank)
-    vectors = random_products(state.dims, count, rng)
-    amplitudes = np.full(count, count**-0.5)
+    """The separable state of highest fidelity, from random terms or from those of ``start``.
 
-    def report(values: Array) -> bool:
-        run.record(values)
-        return run.expired
+    The problem is convex in σ, so a descent can only end too high for want of a term. Each round
+    therefore descends and then searches the slope for product vectors that would help. The last
+    round always follows a thorough search, which also frees a warm start from a stale optimum.
+    """
+    descend = kernels.descender(state.factor)
+    schedule = Schedule(state, tol)
+    best = terms = _first_terms(state, rng, start)
+    twin_distance, searched = 1e-2, False
+    while True:
+        rough = schedule.large and not searched
+        fine = schedule.descent_tol
+        settled = descend(
+            state.factor,
+            state.dims,
+            *terms,
+            max(fine, ROUGH) if rough else fine,
+            schedule.steps,
+            run.report,
+        )
+        tangent = Tangent(state, terms)
+        if tangent.value < schedule.best:
+            best = terms
+        else:
+            twin_distance /= 100  # merging may have cost more than the round gained
+        stalled = schedule.finish_round(tangent.value)
+        if schedule.best <= _SEPARABLE or (stalled and searched):
+            return Solution(best.mixture(state.dims), "settled")
+        if run.expired or schedule.exhausted:
+            return Solution(
+                best.mixture(state.dims), "max_time" if run.expired else "max_iterations"
+            )
+        searched = stalled or settled
+        peaks = tangent.peaks(rng, *schedule.search(run.iterations, thorough=searched))
+        missing = tangent.new_terms(*peaks, max(8, state.rank // 2), fine)
+        if searched and not rough and not len(missing.amplitudes):
+            return Solution(best.mixture(state.dims), "settled")
+        terms = tangent.pruned(twin_distance).joined(missing)
 
-    settled = kernels.descend(
-        state.factor, state.dims, amplitudes, vectors, tol or 1e-14, 2000, report
-    )
-    mixture = Mixture(state.dims, amplitudes**2 / (amplitudes @ amplitudes), vectors)
-    return Solution(
-        mixture, "settled" if settled else "max_time" if run.expired else "max_iterations"
-    )
+
+def _first_terms(state: State, rng: np.random.Generator, start: Mixture | None) -> Terms:
+    count = max(16, 2 * state.rank)
+    if start is None:
+        return Terms(np.full(count, count**-0.5), random_products(state.dims, count, rng))
+    # Some random terms cover any part of the state that the old ones miss altogether.
+    count = max(count - len(start.weights), state.rank)
+    spare = Terms(np.full(count, 1e-3 * count**-0.5), random_products(state.dims, count, rng))
+    return Terms.of(start).joined(spare)

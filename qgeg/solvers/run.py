@@ -53,6 +53,11 @@ class Run:
         if self._bar is not None:
             self._bar.advance(len(values), f"E_G ≤ {max(self._best, 0):.10f}")
 
+    def report(self, values: Array) -> bool:
+        """Record some iterations of a kernel, and tell it whether to stop."""
+        self.record(values)
+        return self.expired
+
     def history(self, value: float) -> Array:
         """The best value so far after each iteration, ending on the reported ``value``."""
         values = np.concatenate(self._values) if self._values else np.array([value])

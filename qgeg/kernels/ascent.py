@@ -1,0 +1,49 @@
+"""Alternating updates of a batch of product vectors, in NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qgeg.core.products import expand, split, tails
+from qgeg.core.state import Array
+
+
+def ascend(
+    tensors: Array,
+    dims: Sequence[int],
+    vectors: Array,
+    sweeps: int,
+    relaxation: float,
+    bras: Array | None = None,
+) -> Array:
+    """Raise each product vector's overlap with its tensor, one party after another, in place.
+
+    Args:
+        tensors: Shape ``(D, K)``, or ``(D, 1)`` for one tensor that all share.
+        dims: The dimension of each party.
+        vectors: Local vectors, shape ``(sum(dims), K)``.
+        sweeps: How often to update every party; at least 1.
+        relaxation: 1 takes the best local vector. Up to 2 overshoots it and still never loses.
+        bras: If given, shaped and typed as ``tensors``; receives the conjugate product vectors.
+
+    Returns:
+        The K squared overlaps.
+    """
+    local = vectors.astype(tensors.dtype)
+    blocks = split(local, dims)
+    for _ in range(sweeps):
+        rest = tensors
+        for block, tail in zip(blocks, tails(local.conj(), dims), strict=True):
+            rest = rest.reshape(len(block), -1, rest.shape[-1])
+            pull = (rest * tail).sum(axis=1)
+            overlap = (block.conj() * pull).sum(axis=0)
+            turned = overlap.conj() * (pull + (1 / relaxation - 1) * overlap * block)
+            norms = np.sqrt((turned.real**2 + turned.imag**2).sum(axis=0))
+            np.divide(turned, norms, out=block, where=norms > 0)
+            rest = (rest * block.conj()[:, None]).sum(axis=0)
+    vectors[:] = local
+    if bras is not None:
+        bras[:] = expand(local.conj(), dims)
+    return np.abs(rest[0]).astype(float) ** 2

@@ -1,0 +1,98 @@
+/* Preconditioned L-BFGS on the objective. The twin of kernels/descent.py. */
+#pragma once
+#include "objective.h"
+
+#define MEMORY 20
+#define WINDOW 10
+#define BACKTRACKS 12
+
+typedef struct {
+    Objective objective;
+    Point here, there;
+    lane *step, *moves[MEMORY + 1], *changes[MEMORY + 1];
+    double curvatures[MEMORY + 1];
+    int stored, newest;
+} Descent;
+
+static void take_descent(Arena *arena, Descent *d) {
+    take_objective(arena, &d->objective);
+    size_t doubles = LANES * d->objective.length;
+    lane **vectors[] = {&d->here.x,  &d->here.gradient,  &d->here.scale, &d->step,
+                        &d->there.x, &d->there.gradient, &d->there.scale};
+    EACH(i, 7) *vectors[i] = (lane *)take(arena, doubles);
+    EACH(i, MEMORY + 1) {
+        d->moves[i] = (lane *)take(arena, doubles);
+        d->changes[i] = (lane *)take(arena, doubles);
+    }
+}
+
+static inline double dot(const lane *a, const lane *b, ptrdiff_t n) {
+    lane sums[4] = {{0}};
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) EACH(q, 4) sums[q] += a[i + q] * b[i + q];
+    for (; i < n; i++) sums[0] += a[i] * b[i];
+    return total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
+/* The two-loop recursion. */
+static void propose(Descent *d) {
+    ptrdiff_t n = d->objective.length;
+    lane *step = d->step;
+    double alphas[MEMORY], gain = 1;
+    EACH(i, n) step[i] = -d->here.gradient[i];
+    EACH(age, d->stored) {
+        int m = (d->newest - age + MEMORY + 1) % (MEMORY + 1);
+        double alpha = alphas[age] = dot(d->moves[m], step, n) / d->curvatures[m];
+        EACH(i, n) step[i] -= alpha * d->changes[m][i];
+    }
+    if (d->stored) {
+        lane sum = all(0), *change = d->changes[d->newest];
+        EACH(i, n) sum += change[i] * change[i] * d->here.scale[i];
+        gain = d->curvatures[d->newest] / total(sum);
+    }
+    EACH(i, n) step[i] *= gain * d->here.scale[i];
+    for (int age = d->stored; age--;) {
+        int m = (d->newest - age + MEMORY + 1) % (MEMORY + 1);
+        double beta = alphas[age] - dot(d->changes[m], step, n) / d->curvatures[m];
+        EACH(i, n) step[i] += beta * d->moves[m][i];
+    }
+}
+
+/* Shortens the step until it lowers f. Where rounding hides the change, the slope decides. */
+static int search_line(Descent *d, double noise) {
+    ptrdiff_t n = d->objective.length;
+    double slope = dot(d->step, d->here.gradient, n), length = 1;
+    if (!(slope < 0)) return 0;
+    EACH(attempt, BACKTRACKS) {
+        EACH(i, n) d->there.x[i] = d->here.x[i] + length * d->step[i];
+        evaluate(&d->objective, &d->there);
+        double change = d->there.f - d->here.f;
+        if (change <= 1e-4 * length * slope) return 1;
+        if (change <= noise && dot(d->step, d->there.gradient, n) <= -0.9 * slope) return 1;
+        length *= fmax(0.1, length * slope / (2 * (length * slope - change)));
+    }
+    return 0;
+}
+
+/* One iteration. Returns the decrease in f, or a negative number if no step was found. */
+static double iterate(Descent *d) {
+    ptrdiff_t n = d->objective.length;
+    double noise = 1e-14 * fabs(d->here.f);
+    for (propose(d); !search_line(d, noise); propose(d)) {
+        if (!d->stored) return -1;
+        d->stored = 0;
+    }
+    int m = (d->newest + 1) % (MEMORY + 1);
+    EACH(i, n) {
+        d->moves[m][i] = d->there.x[i] - d->here.x[i];
+        d->changes[m][i] = d->there.gradient[i] - d->here.gradient[i];
+    }
+    d->curvatures[m] = dot(d->moves[m], d->changes[m], n);
+    double decrease = d->here.f - d->there.f;
+    if (decrease <= noise) /* the trapezoid rule still has digits here */
+        decrease = fabs(dot(d->moves[m], d->here.gradient, n) + d->curvatures[m] / 2);
+    if (d->curvatures[m] > 1e-200) d->newest = m, d->stored += d->stored < MEMORY;
+    Point previous = d->here;
+    d->here = d->there, d->there = previous;
+    return decrease;
+}

@@ -1,0 +1,79 @@
+"""How long the mixed-state solver descends and searches, and when it has done enough."""
+
+from __future__ import annotations
+
+import math
+
+from qgeg.core.state import State
+
+_MOST_STEPS = 60_000
+# Largest dimension, and the default tolerance up to it: a hundredth or so of the accuracy promised.
+_DEFAULT_TOLS = ((4, 1e-14), (9, 2e-12), (16, 1e-9), (64, 3e-8), (256, 1e-6), (math.inf, 1e-5))
+
+
+class Schedule:
+    """The rounds of one solve.
+
+    Attributes:
+        best: The lowest value at the end of a round.
+        large: Whether steps cost enough to take all but the last ones at low precision.
+    """
+
+    def __init__(self, state: State, tol: float | None) -> None:
+        self._state, self._tol = state, tol
+        self._rounds: list[tuple[int, float]] = []
+        self._spent = 0  # steps granted, so that a round which settles at once still counts
+        self.best = math.inf
+        self.large = state.factor.size > 2**11
+
+    @property
+    def steps(self) -> int:
+        """The most steps for the next descent."""
+        return min(1000, max(100, self._spent // 4))
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether to give up."""
+        return self._spent >= _MOST_STEPS
+
+    @property
+    def descent_tol(self) -> float:
+        """The gain over ten steps that ends a descent: far less than it may have left to gain."""
+        return 1e-17 if self._tol is None else max(1e-19, 1e-4 * self._tol)
+
+    def finish_round(self, value: float) -> bool:
+        """Note a round's value, and say whether the last third of the work gained too little.
+
+        The hard cases converge like a power of the step count, and then that gain is of the size
+        of the error that is left.
+        """
+        self._spent += self.steps
+        self.best = min(self.best, value)
+        earlier = [best for spent, best in self._rounds[:-1] if 3 * spent <= 2 * self._spent]
+        self._rounds.append((self._spent, self.best))
+        return bool(earlier) and earlier[-1] - self.best <= self._stall_tol()
+
+    def _stall_tol(self) -> float:
+        if self._tol is not None:
+            return self._tol
+        size = len(self._state.factor)
+        tol = next(tol for most, tol in _DEFAULT_TOLS if size <= most)
+        if size > 36:
+            return tol
+        # Steps are cheap here. Be strict at first, above all near zero, and relent on a long crawl.
+        if self._spent < 2000:
+            return min(tol, 1e-14 + 1e-5 * self.best)
+        return tol * min(16, self._spent / 2000)
+
+    def search(self, iterations: int, *, thorough: bool) -> tuple[int, int]:
+        """Starts and sweeps for the search for missing terms, in proportion to the descents.
+
+        The longer a descent has crawled, the flatter the ridges on which the missing terms lie.
+        """
+        starts = min(512, 8 * max(self._state.rank, 4))
+        if not thorough:
+            return max(64, starts), min(200, max(30, self._spent // 10))
+        # Many parties make many peaks, even when the descent was short.
+        peaks = min(512, 2 ** (len(self._state.dims) + 2))
+        sweeps = min(200, 10 + iterations // (4 if self.large else 1))
+        return max(starts, peaks, min(2000, iterations // 2)), sweeps
