@@ -43,8 +43,8 @@ def circuit_profile(
         TypeError: ``circuit`` or ``noise_model`` has another type.
 
     Warns:
-        UserWarning: The noise model has no error for any gate of the circuit, or routing moves
-            qubits between the parties.
+        UserWarning: The noise model has no error for any gate of the circuit, or turns an exact
+            evolution into a product formula; or routing moves qubits between the parties.
 
     Example:
         >>> import qgeg, qiskit

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from qiskit.circuit import AnnotatedOperation, Barrier, Delay, QuantumCircuit
-from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Clifford, Operator
+from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
 from qgeg import adapters
 from qgeg.adapters.circuits import instructions
@@ -136,5 +136,15 @@ def _append(
             raise InvalidStateError(
                 f"Aer's density-matrix method cannot run {operation.name!r}. Replace it by gates."
             )
+        if isinstance(operation, PauliEvolutionGate) and not _commutes(operation.operator):
+            warnings.warn(
+                "Under a noise model a PauliEvolutionGate runs as its product formula, and without "
+                "one it is exact. Decompose the circuit first to compare like with like.",
+                stacklevel=4,
+            )
         for part, targets in _with_timing(parts):
             _append(program, part, [qubits[target] for target in targets], native, noisy)
+
+
+def _commutes(hamiltonian: Any) -> bool:
+    return isinstance(hamiltonian, SparsePauliOp) and len(hamiltonian.group_commuting()) == 1

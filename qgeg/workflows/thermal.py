@@ -52,7 +52,7 @@ def thermal_state(H: Any, T: float) -> Any:
             )
         _require_room(H.shape[0])
         # The public dims would lose an excitation-number restriction.
-        return qutip.Qobj(_gibbs(H.full(), T), dims=H._dims, isherm=True, copy=False)
+        return qutip.Qobj(_gibbs(H.full(), T), dims=H._dims, isherm=True)
     if info and isinstance(H, info.SparsePauliOp | info.Pauli | info.Operator):
         if H.input_dims() != H.output_dims():
             raise ValueError(f"H must act on one space; got {H.input_dims()} → {H.output_dims()}.")

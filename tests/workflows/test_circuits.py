@@ -1,0 +1,213 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Gate, Parameter
+from qiskit.circuit.library import CXGate, PauliEvolutionGate, QFTGate, RYGate, StatePreparation
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import DensityMatrix, SparsePauliOp, Statevector, random_clifford
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+
+import qgeg
+from tests.states import projector, random_ket
+
+DAMPING = amplitude_damping_error(0.1).tensor(amplitude_damping_error(0.3))
+
+
+def lopsided():
+    circuit = QuantumCircuit(3)
+    circuit.ry(1.1, 0)
+    circuit.rx(0.4, 2)
+    circuit.cx(0, 1)
+    circuit.ry(0.7, 1)
+    circuit.t(0)
+    circuit.cx(1, 2)
+    return circuit
+
+
+def bell():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    return circuit
+
+
+def model(error, gate):
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(error, gate)
+    return noise
+
+
+def matrix_of(result):
+    return sum(p * projector(ket.data) for p, ket in result.decomposition)
+
+
+def slow_states(circuit, error=None):
+    states = [DensityMatrix.from_int(0, 2**circuit.num_qubits)]
+    for layer in circuit_to_dag(circuit).layers():
+        state = states[-1]
+        for item in dag_to_circuit(layer["graph"]).data:
+            wires = [circuit.find_bit(qubit).index for qubit in item.qubits]
+            state = state.evolve(item.operation, wires)
+            if error is not None and item.name == "cx":
+                state = state.evolve(error.to_quantumchannel(), wires)
+        states.append(state)
+    return states
+
+
+@pytest.mark.parametrize("parties", [None, [[2], [0]], [[0, 2], [1]]])
+@pytest.mark.parametrize("error", [None, DAMPING])
+def test_every_layer_matches_a_slow_simulation(error, parties):
+    circuit = lopsided()
+    expected = qgeg.sweep(slow_states(circuit, error), parties=parties)
+    circuit.measure_all()
+    before = circuit.copy()
+    profile = qgeg.circuit_profile(circuit, error and model(error, "cx"), parties=parties)
+    assert profile.values == pytest.approx(expected.values, abs=1e-9)
+    for result, reference in zip(profile, expected, strict=True):
+        assert matrix_of(result) == pytest.approx(matrix_of(reference), abs=1e-12)
+        assert (result.dims, result.parties) == (reference.dims, reference.parties)
+    assert profile.labels["gates"] == ["", "ry rx", "cx", "ry t", "cx"]
+    assert circuit == before
+
+
+def test_an_ideal_circuit_gives_kets():
+    assert isinstance(qgeg.circuit_profile(bell())[-1].closest_separable, Statevector)
+
+
+def test_dims_merge_qubits():
+    merged = qgeg.circuit_profile(lopsided(), dims=(4, 2))
+    cut = qgeg.circuit_profile(lopsided(), parties=[[0, 1], [2]])
+    assert merged.values == pytest.approx(cut.values)
+
+
+def test_a_barrier_ends_a_layer_and_is_none_itself():
+    circuit = QuantumCircuit(2)
+    circuit.barrier()
+    circuit.h(0)
+    circuit.barrier()
+    circuit.x(1)
+    circuit.barrier()
+    assert qgeg.circuit_profile(circuit).labels == {"layer": [0, 1, 2], "gates": ["", "h", "x"]}
+    assert qgeg.circuit_profile(QuantumCircuit(2)).values.tolist() == [0]
+
+
+@pytest.mark.parametrize("noise", [None, NoiseModel()])
+def test_a_reset_gives_the_mixed_state_and_not_one_shot(noise):
+    circuit = QuantumCircuit(3)
+    circuit.initialize(np.array([0, 1, 1, 0, 1, 0, 0, 0]) / 3**0.5)
+    circuit.reset(2)
+    profile = qgeg.circuit_profile(circuit, noise)
+    assert profile.values == pytest.approx([0, 5 / 9, (1 - 5**0.5 / 3) / 2], abs=1e-8)
+
+
+@pytest.mark.parametrize("noise", [None, NoiseModel()])
+@pytest.mark.parametrize(
+    "operation",
+    [
+        CXGate(ctrl_state=0),
+        RYGate(0.8).control(2, annotated=True),
+        QFTGate(3),
+        StatePreparation(random_ket((2, 2), 0)),
+        PauliEvolutionGate(SparsePauliOp(["XY", "ZZ"], [0.3, 0.8]), 1.2),
+        random_clifford(2, seed=1),
+        DAMPING.to_instruction(),
+        DAMPING.to_quantumchannel().to_instruction(),
+    ],
+    ids=lambda operation: operation.name,
+)
+def test_the_last_state_is_that_of_the_whole_circuit(operation, noise):
+    circuit = lopsided()
+    circuit.append(operation, [2, 0, 1][: operation.num_qubits])
+    expected = matrix_of(qgeg.geometric_entanglement(circuit))
+    assert matrix_of(qgeg.circuit_profile(circuit, noise)[-1]) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_product_formula_does_not_silently_replace_an_exact_evolution():
+    circuit = QuantumCircuit(2)
+    circuit.append(PauliEvolutionGate(SparsePauliOp(["XY", "ZI"])), [0, 1])
+    with pytest.warns(UserWarning, match="product formula") as caught:
+        qgeg.circuit_profile(circuit, model(DAMPING, "cx"))
+    assert caught[0].filename == __file__
+
+
+def test_noise_reaches_inside_custom_gates_or_attaches_to_their_name():
+    error = depolarizing_error(0.2, 2)
+    expected = qgeg.circuit_profile(bell(), model(error, "cx")).values[-1]
+    assert expected == pytest.approx((1 - (1 - 0.7**2) ** 0.5) / 2)
+    circuit = QuantumCircuit(2)
+    circuit.append(bell().to_gate(label="pair"), [0, 1])
+    for name in "cx", "pair":
+        profile = qgeg.circuit_profile(circuit, model(error, name))
+        assert profile.values == pytest.approx([0, expected])
+
+
+@pytest.fixture(scope="module")
+def device():
+    return GenericBackendV2(18, coupling_map=CouplingMap.from_line(18), seed=1)
+
+
+def test_device_noise_acts_on_the_physical_qubits_and_during_delays(device):
+    circuit = lopsided()
+    circuit.delay(200_000, 1)
+    placed = transpile(circuit, device, initial_layout=[12, 11, 10], optimization_level=1)
+    noise = NoiseModel.from_backend(device)
+    profile = qgeg.circuit_profile(placed, noise, parties=[1, 2])
+    placed.save_density_matrix([11, 10])
+    run = AerSimulator(method="density_matrix", noise_model=noise).run(placed).result()
+    saved = run.data()["density_matrix"].data  # Aer's device channels lose a little of the trace
+    assert matrix_of(profile[-1]) == pytest.approx(saved / saved.trace(), abs=1e-12)
+    assert profile.values[-1] < 0.9 * qgeg.circuit_profile(circuit, parties=[1, 2]).values[-1]
+
+
+def test_a_schedule_does_not_wake_idle_qubits(device):
+    circuit = bell()
+    circuit.measure_all()
+    placed = transpile(circuit, device, initial_layout=[7, 8], scheduling_method="alap")
+    assert 0.3 < qgeg.circuit_profile(placed, NoiseModel.from_backend(device)).values[-1] < 0.5
+    assert qgeg.circuit_profile(placed).values[-1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("noise", [None, NoiseModel()])
+@pytest.mark.parametrize("places", [[3, 6, 4], [3, 5, 4]])
+def test_routing_is_undone_at_the_end_and_warned_of(device, places, noise):
+    placed = transpile(
+        lopsided(), device, initial_layout=places, optimization_level=0, seed_transpiler=0
+    )
+    with pytest.warns(UserWarning, match="Routing moves qubits"):
+        profile = qgeg.circuit_profile(placed, noise, parties=[[0], [1]])
+    expected = qgeg.geometric_entanglement(lopsided(), parties=[[0], [1]])
+    assert matrix_of(profile[-1]) == pytest.approx(matrix_of(expected), abs=1e-12)
+
+
+def test_a_model_that_misses_every_gate_is_warned_of():
+    with pytest.warns(UserWarning, match="noiseless") as caught:
+        qgeg.circuit_profile(bell(), model(DAMPING, "ecr"))
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("noise", [None, NoiseModel()])
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda circuit: circuit.rx(Parameter("a"), 0), "unbound"),
+        (lambda circuit: (circuit.measure_all(), circuit.x(0)), "mid-circuit"),
+        (lambda circuit: circuit.append(Gate("opaque", 1, []), [0]), "opaque"),
+    ],
+)
+def test_circuits_without_one_state_are_refused(spoil, message, noise):
+    circuit = bell()
+    spoil(circuit)
+    with pytest.raises(qgeg.InvalidStateError, match=message):
+        qgeg.circuit_profile(circuit, noise)
+
+
+def test_other_refusals(device):
+    with pytest.raises(qgeg.InvalidStateError, match="noisy simulation of 22 qubits"):
+        qgeg.circuit_profile(QuantumCircuit(22), NoiseModel())
+    with pytest.raises(TypeError, match="from_backend"):
+        qgeg.circuit_profile(bell(), device)
+    with pytest.raises(TypeError, match="QuantumCircuit"):
+        qgeg.circuit_profile([bell()])
