@@ -1,6 +1,7 @@
 """The geometric measure of entanglement for Qiskit and QuTiP, with proved bounds."""
 
 from qgeg import exact, plot
+from qgeg.certification import certify
 from qgeg.errors import InvalidStateError, StateRepairWarning
 from qgeg.measure import geometric_entanglement
 from qgeg.result import Result
@@ -18,6 +19,7 @@ __all__ = [
     "Result",
     "StateRepairWarning",
     "Sweep",
+    "certify",
     "circuit_profile",
     "e_op",
     "exact",

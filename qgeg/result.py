@@ -32,8 +32,9 @@ class Result:
         lower_bound: A proved bound from below; 0.0 where nothing was proved.
         stop_reason: ``"exact"`` (one SVD), ``"settled"`` (no improvement was left to find),
             ``"max_time"``, ``"max_iterations"``, or ``"max_starts"`` (the best product state was
-            met too rarely to trust it). From `certify`: ``"gap_reached"``, ``"max_time"`` or
-            ``"max_level"`` (no tighter proof fits in memory).
+            met too rarely to trust it). From `certify`: ``"gap_reached"``, ``"max_time"`` (no
+            tighter proof fits in the time), ``"max_memory"``, or ``"rounding"`` (the gap asked
+            for is below what double precision can prove).
         iterations: The steps taken, over all descents and restarts.
         history: The best value so far after each step.
         certificate: The proof of ``lower_bound``; ``None`` until `certify` fills it.

@@ -41,7 +41,7 @@ class _Step(NamedTuple):
     wires: list[int]  # least significant first, as in Qiskit
 
 
-def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[_Step]:
+def steps_of(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[_Step]:
     for operation, targets in instructions(circuit, wires):
         if isinstance(operation, Reset):
             yield _Step(_RESET, targets)
@@ -55,7 +55,7 @@ def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[_Step]:
                 )
             yield _Step(kraus, targets)
         else:
-            yield from _steps(_definition(operation), targets)
+            yield from steps_of(_definition(operation), targets)
 
 
 def _definition(operation: Any) -> QuantumCircuit:
@@ -109,7 +109,7 @@ def _kraus(operation: Any) -> Array | None:
         return None
 
 
-class _Register:
+class Register:
     """A factor with one axis per joined wire. Every other wire is in a pure state of its own.
 
     One-qubit gates wait in ``pending`` until their wire is next used; a wire that is not joined
@@ -187,8 +187,8 @@ def simulate(clean: CleanCircuit) -> Raw:
     """
     qubits, width = clean.qubits, clean.circuit.num_qubits
     dims = (2,) * qubits
-    steps = list(_steps(clean.circuit, range(width)))
-    register = _Register()
+    steps = list(steps_of(clean.circuit, range(width)))
+    register = Register()
     for done, step in enumerate(steps):
         if len(step.wires) > 1 and len({*register.joined, *step.wires}) > qubits + 1:
             register.release()
@@ -202,7 +202,7 @@ def simulate(clean: CleanCircuit) -> Raw:
     return Raw(factor, dims, is_factor=True)
 
 
-def _is_dense(register: _Register, qubits: int, steps: list[_Step], done: int) -> bool:
+def _is_dense(register: Register, qubits: int, steps: list[_Step], done: int) -> bool:
     """Whether the rank has grown so far that the remaining steps are quicker on a matrix."""
     return (
         qubits > 6

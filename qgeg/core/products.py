@@ -6,6 +6,7 @@ vectors stacked in a column. With the batch index last, every operation runs ove
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -13,6 +14,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from qgeg.core.state import Array
+
+
+def balanced_cut(dims: Sequence[int]) -> int:
+    """How many leading parties make up the most nearly square matrix."""
+    return min(range(1, len(dims)), key=lambda n: math.prod(dims[:n]) + math.prod(dims[n:]))
 
 
 def split(vectors: Array, dims: Sequence[int]) -> list[Array]:

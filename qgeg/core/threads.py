@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,8 @@ _limiter: Any = None
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas(with_scipy: bool) -> ThreadpoolController:
+    """The loaded BLAS libraries. SciPy brings its own, so they are listed anew once it is in."""
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -30,7 +32,7 @@ def single_thread(wanted: bool = True) -> Iterator[None]:
     # The setting is process-wide, so only the last of several Python threads may restore it.
     with _lock:
         if _holders == 0:
-            _limiter = _blas().limit(limits=1)
+            _limiter = _blas("scipy.linalg" in sys.modules).limit(limits=1)
         _holders += 1
     try:
         yield

@@ -9,16 +9,11 @@ import numpy as np
 
 from qgeg import kernels
 from qgeg.core.fidelity import svd
-from qgeg.core.products import expand
+from qgeg.core.products import balanced_cut, expand
 from qgeg.core.state import Array
 
 _UNSPLIT_SIZE = 2**8  # up to here a whole sweep in C beats two matrix products
 _RELAXATION = 1.6  # overshooting converges faster, and finds the highest peak more often
-
-
-def balanced_cut(dims: Sequence[int]) -> int:
-    """How many leading parties make up the most nearly square matrix."""
-    return min(range(1, len(dims)), key=lambda n: math.prod(dims[:n]) + math.prod(dims[n:]))
 
 
 class Landscape:

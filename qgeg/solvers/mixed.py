@@ -8,7 +8,7 @@ from qgeg import kernels
 from qgeg.core.products import Mixture, random_products
 from qgeg.core.state import State
 from qgeg.kernels.objective import ROUGH
-from qgeg.solvers.run import Run, Solution
+from qgeg.solvers.run import Run, Solution, StopReason
 from qgeg.solvers.schedule import Schedule
 from qgeg.solvers.tangent import Tangent, Terms
 
@@ -27,17 +27,11 @@ def solve(
     descend = kernels.descender(state.factor)
     schedule = Schedule(state, tol)
     best = terms = _first_terms(state, rng, start)
-    twin_distance, searched = 1e-2, False
+    twin_distance, rough, searched = 1e-2, schedule.large, False
     while True:
-        rough = schedule.large and not searched
         fine = schedule.descent_tol
         settled = descend(
-            state.factor,
-            state.dims,
-            *terms,
-            max(fine, ROUGH) if rough else fine,
-            schedule.steps,
-            run.report,
+            state.factor, state.dims, *terms, max(fine, ROUGH * rough), schedule.steps, run.report
         )
         tangent = Tangent(state, terms)
         if tangent.value < schedule.best:
@@ -48,15 +42,15 @@ def solve(
         if schedule.best <= _SEPARABLE or (stalled and searched):
             return Solution(best.mixture(state.dims), "settled")
         if run.expired or schedule.exhausted:
-            return Solution(
-                best.mixture(state.dims), "max_time" if run.expired else "max_iterations"
-            )
-        searched = stalled or settled
-        peaks = tangent.peaks(rng, *schedule.search(run.iterations, thorough=searched))
-        missing = tangent.new_terms(*peaks, max(8, state.rank // 2), fine)
-        if searched and not rough and not len(missing.amplitudes):
+            reason: StopReason = "max_time" if run.expired else "max_iterations"
+            return Solution(best.mixture(state.dims), reason)
+        searched = stalled or settled or schedule.large
+        count = len(terms.amplitudes)
+        peaks = tangent.peaks(rng, *schedule.search(count, run.iterations, thorough=searched))
+        missing = tangent.new_terms(*peaks, max(8, count // 3), fine)
+        if not len(missing.amplitudes) and (stalled or (settled and not rough)):
             return Solution(best.mixture(state.dims), "settled")
-        terms = tangent.pruned(twin_distance).joined(missing)
+        terms, rough = tangent.pruned(twin_distance).joined(missing), rough and not settled
 
 
 def _first_terms(state: State, rng: np.random.Generator, start: Mixture | None) -> Terms:

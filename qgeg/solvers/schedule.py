@@ -7,8 +7,8 @@ import math
 from qgeg.core.state import State
 
 _MOST_STEPS = 60_000
-# Largest dimension, and the default tolerance up to it: a hundredth or so of the accuracy promised.
-_DEFAULT_TOLS = ((4, 1e-14), (9, 2e-12), (16, 1e-9), (64, 3e-8), (256, 1e-6), (math.inf, 1e-5))
+# Largest dimension, and the default tolerance up to it, set well below the accuracy promised.
+_DEFAULT_TOLS = ((4, 1e-14), (9, 2e-12), (16, 1e-9), (36, 3e-8), (64, 1e-7), (256, 3e-6))
 
 
 class Schedule:
@@ -16,7 +16,8 @@ class Schedule:
 
     Attributes:
         best: The lowest value at the end of a round.
-        large: Whether steps cost enough to take all but the last ones at low precision.
+        large: Whether steps cost enough to begin at low precision, and to make every search
+            a thorough one.
     """
 
     def __init__(self, state: State, tol: float | None) -> None:
@@ -57,7 +58,7 @@ class Schedule:
         if self._tol is not None:
             return self._tol
         size = len(self._state.factor)
-        tol = next(tol for most, tol in _DEFAULT_TOLS if size <= most)
+        tol = next((tol for most, tol in _DEFAULT_TOLS if size <= most), 3e-5)
         if size > 36:
             return tol
         # Steps are cheap here. Be strict at first, above all near zero, and relent on a long crawl.
@@ -65,15 +66,17 @@ class Schedule:
             return min(tol, 1e-14 + 1e-5 * self.best)
         return tol * min(16, self._spent / 2000)
 
-    def search(self, iterations: int, *, thorough: bool) -> tuple[int, int]:
+    def search(self, terms: int, iterations: int, *, thorough: bool) -> tuple[int, int]:
         """Starts and sweeps for the search for missing terms, in proportion to the descents.
 
         The longer a descent has crawled, the flatter the ridges on which the missing terms lie.
         """
-        starts = min(512, 8 * max(self._state.rank, 4))
+        starts = max(32, min(512, 8 * self._state.rank), 2 * terms)
+        sweeps = min(200, max(30, self._spent // 10))
         if not thorough:
-            return max(64, starts), min(200, max(30, self._spent // 10))
+            return max(64, starts), sweeps
         # Many parties make many peaks, even when the descent was short.
-        peaks = min(512, 2 ** (len(self._state.dims) + 2))
-        sweeps = min(200, 10 + iterations // (4 if self.large else 1))
-        return max(starts, peaks, min(2000, iterations // 2)), sweeps
+        starts = max(starts, min(512, 2 ** (len(self._state.dims) + 2)))
+        if self.large:
+            return starts, sweeps
+        return max(starts, min(2000, iterations // 2)), min(200, 10 + iterations)

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qgeg.certification import DEFAULT_GAP, DEFAULT_SECONDS, solve_and_certify
 from qgeg.core.state import State
 from qgeg.measure import solve
 from qgeg.options import Options, check_number
 from qgeg.result import Result
-
-_GAP = 1e-6  # the defaults of qgeg.certify
-_CERTIFY_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ class Job:
             if not certify:
                 raise ValueError("gap is the width of a certified interval: add certify=True.")
         elif certify:
-            gap = _GAP
+            gap = DEFAULT_GAP
         seed = options.seed
         if isinstance(seed, np.random.Generator):
             seed = int(seed.integers(2**63))
@@ -49,13 +46,8 @@ class Job:
         """Solve one state, and certify it if asked to."""
         if self.gap is None:
             return solve(state, self.options, initial)
-        from qgeg.certification import certify
-
-        seconds = _CERTIFY_SECONDS if self.options.max_time is None else self.options.max_time
-        deadline = time.monotonic() + seconds
-        result = solve(state, replace(self.options, max_time=seconds / 2), initial)
-        left = max(deadline - time.monotonic(), 0.0)
-        return certify(result, gap=self.gap, max_time=left, seed=self.options.seed, progress=False)
+        seconds = DEFAULT_SECONDS if self.options.max_time is None else self.options.max_time
+        return solve_and_certify(state, self.gap, replace(self.options, max_time=seconds), initial)
 
     def warm_start(self, previous: Result, state: State) -> Result | None:
         """``previous``, if the search for ``state`` can safely start from it."""

@@ -13,7 +13,7 @@ from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
 from qgeg import adapters
 from qgeg.adapters.circuits import instructions
-from qgeg.adapters.simulator import _Register, _steps
+from qgeg.adapters.simulator import Register, steps_of
 from qgeg.core.limits import require_memory
 from qgeg.core.parties import group
 from qgeg.core.state import Layout, State
@@ -57,12 +57,12 @@ def _with_timing(circuit: QuantumCircuit) -> Iterator[tuple[Any, list[int]]]:
 def ideal_states(layers: list[Layer], layout: Layout) -> Iterator[State]:
     """The state after each layer, one at a time. Resets and channels make it mixed."""
     qubits = len(layout.dims)
-    register = _Register()
+    register = Register()
     for layer in layers:
         for operation, wires in layer:
             single = QuantumCircuit(len(wires))
             single.append(operation, single.qubits, copy=False)
-            for step in _steps(single, wires):
+            for step in steps_of(single, wires):
                 register.apply(step)
         if len(register.joined) > qubits:
             register.release()
