@@ -24,7 +24,7 @@ from qgeg.result import Result
 from qgeg.solvers.run import Run
 
 _SPEED = 3e10  # operations per second, until a level has measured it
-_USEFUL_STEPS = 8  # an interior-point run cut shorter than this proves little
+_USEFUL_STEPS = 6  # an interior-point run cut shorter than this proves little
 _MOST_BYTES = 2**32
 _ROUNDING_WIDTH = 1e-6  # rounding never holds an interval open further than this
 
@@ -158,7 +158,7 @@ class Interval:
         for steps, (certificate, limit) in enumerate(interior.iterates(self._state, level), 1):
             bound = self._offer(certificate)
             step_time = (time.monotonic() - start) / steps
-            if step_time > 0.05:
+            if step_time > 1 or work > self._speed * step_time:  # short steps understate it
                 self._speed = work / step_time
             # Either end may be what holds the interval open, and the upper one is cheap to test.
             while self._falls_short(bound, limit):

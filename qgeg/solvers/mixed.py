@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qgeg import kernels
-from qgeg.core.products import Mixture, random_products
+from qgeg.core.products import Mixture, expand, random_products
 from qgeg.core.state import State
 from qgeg.kernels.objective import ROUGH
 from qgeg.solvers.run import Run, Solution, StopReason
@@ -25,8 +25,10 @@ def solve(
     round always follows a thorough search, which also frees a warm start from a stale optimum.
     """
     descend = kernels.descender(state.factor)
-    schedule = Schedule(state, tol)
-    best = terms = _first_terms(state, rng, start)
+    schedule = Schedule(state, tol, warm=start is not None)
+    best = terms = (
+        _random_terms(state, rng) if start is None else _inherited_terms(state, start, rng)
+    )
     twin_distance, rough, searched = 1e-2, schedule.large, False
     while True:
         fine = schedule.descent_tol
@@ -39,6 +41,7 @@ def solve(
         else:
             twin_distance /= 100  # merging may have cost more than the round gained
         stalled = schedule.finish_round(tangent.value)
+        settled = settled and fine <= schedule.descent_tol
         if schedule.best <= _SEPARABLE or (stalled and searched):
             return Solution(best.mixture(state.dims), "settled")
         if run.expired or schedule.exhausted:
@@ -53,11 +56,21 @@ def solve(
         terms, rough = tangent.pruned(twin_distance).joined(missing), rough and not settled
 
 
-def _first_terms(state: State, rng: np.random.Generator, start: Mixture | None) -> Terms:
+def _random_terms(state: State, rng: np.random.Generator) -> Terms:
     count = max(16, 2 * state.rank)
-    if start is None:
-        return Terms(np.full(count, count**-0.5), random_products(state.dims, count, rng))
-    # Some random terms cover any part of the state that the old ones miss altogether.
-    count = max(count - len(start.weights), state.rank)
-    spare = Terms(np.full(count, 1e-3 * count**-0.5), random_products(state.dims, count, rng))
-    return Terms.of(start).joined(spare)
+    return Terms(np.full(count, count**-0.5), random_products(state.dims, count, rng))
+
+
+def _inherited_terms(state: State, start: Mixture, rng: np.random.Generator) -> Terms:
+    # Where the optimum is not unique no term ever dies, and they would pile up along a sweep.
+    most = max(16, state.rank * min(state.rank // 2, 8))
+    heaviest = np.argsort(-start.weights)[:most]
+    terms = Terms(np.sqrt(start.weights[heaviest]), start.vectors.take(heaviest, axis=1))
+    overlap = state.factor.conj().T @ (expand(terms.vectors, state.dims) * terms.amplitudes)
+    singular = np.linalg.svd(overlap, compute_uv=False)
+    eigenvalues = np.linalg.norm(state.factor, axis=0) ** 2
+    if len(singular) == state.rank and (singular > 1e-2 * eigenvalues).all():
+        return terms
+    # The old terms miss a part of this state altogether.
+    amplitudes, vectors = _random_terms(state, rng)
+    return terms.joined(Terms(0.03 * amplitudes, vectors))

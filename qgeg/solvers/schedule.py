@@ -20,8 +20,8 @@ class Schedule:
             a thorough one.
     """
 
-    def __init__(self, state: State, tol: float | None) -> None:
-        self._state, self._tol = state, tol
+    def __init__(self, state: State, tol: float | None, *, warm: bool) -> None:
+        self._state, self._tol, self._warm = state, tol, warm
         self._rounds: list[tuple[int, float]] = []
         self._spent = 0  # steps granted, so that a round which settles at once still counts
         self.best = math.inf
@@ -30,6 +30,8 @@ class Schedule:
     @property
     def steps(self) -> int:
         """The most steps for the next descent."""
+        if self._warm and not self._rounds and not self.large:
+            return 400  # the terms are likely all there, so a search can wait
         return min(1000, max(100, self._spent // 4))
 
     @property
@@ -40,7 +42,10 @@ class Schedule:
     @property
     def descent_tol(self) -> float:
         """The gain over ten steps that ends a descent: far less than it may have left to gain."""
-        return 1e-17 if self._tol is None else max(1e-19, 1e-4 * self._tol)
+        if self._tol is not None:
+            return max(1e-19, 1e-4 * self._tol)
+        # A cold start must cross plateaus that a warm one has behind it. Near 0 both crawl.
+        return 1e-14 if self._warm and self.best > 1e-6 and len(self._state.factor) > 4 else 1e-17
 
     def finish_round(self, value: float) -> bool:
         """Note a round's value, and say whether the last third of the work gained too little.
@@ -75,8 +80,8 @@ class Schedule:
         sweeps = min(200, max(30, self._spent // 10))
         if not thorough:
             return max(64, starts), sweeps
-        # Many parties make many peaks, even when the descent was short.
-        starts = max(starts, min(512, 2 ** (len(self._state.dims) + 2)))
+        # A large space has many peaks, even when the descent was short.
+        starts = max(starts, min(1024, 4 * len(self._state.factor) ** 2))
         if self.large:
             return starts, sweeps
         return max(starts, min(2000, iterations // 2)), min(200, 10 + iterations)

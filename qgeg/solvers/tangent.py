@@ -25,11 +25,6 @@ class Terms(NamedTuple):
     amplitudes: Array
     vectors: Array
 
-    @classmethod
-    def of(cls, mixture: Mixture) -> Terms:
-        """A copy of a mixture's terms."""
-        return cls(np.sqrt(mixture.weights), np.array(mixture.vectors, complex, order="C"))
-
     def mixture(self, dims: tuple[int, ...]) -> Mixture:
         """The normalised state, heaviest term first."""
         weights = self.amplitudes**2

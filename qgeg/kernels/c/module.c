@@ -5,7 +5,7 @@
 #include "ascend.h"
 #include "descend.h"
 
-#define WORK_PER_REPORT 2e8 /* multiplications: a few hundredths of a second */
+#define WORK_PER_REPORT 1e6 /* multiplications: under a millisecond */
 
 static Shape shape_of(Py_buffer dims) {
     Shape shape = {dims.buf, dims.len / 8, 0, 1};

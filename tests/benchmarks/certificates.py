@@ -1,0 +1,67 @@
+"""The width and time of `qgeg.certify`, beside entcalcpy's lower bound if it is installed."""
+
+import math
+import time
+from functools import partial
+from importlib.util import find_spec
+
+import qgeg
+from tests.benchmarks.harness import Report, arguments, capped, error_text, seconds_text
+from tests.cases import CASES, Case, in_white_noise, noisy_brickwork, random_gibbs, state
+from tests.states import random_density, random_ket
+
+# States that played no part in any tuning. Their values are unknown, and not needed.
+FRESH = {
+    "random_3x4": Case((3, 4), None, lambda: random_density((3, 4), 101)),
+    "cold_3q": Case((2, 2, 2), None, lambda: random_gibbs((2, 2, 2), 102, 0.05)),
+    "rank5_3x3": Case((3, 3), None, lambda: random_density((3, 3), 103, 5)),
+    "noisy_4x4": Case((4, 4), None, lambda: in_white_noise(random_ket((4, 4), 104), 0.6)),
+    "circuit_4q_b": Case((2,) * 4, None, lambda: noisy_brickwork(4, 105)),
+    "circuit_5q_b": Case((2,) * 5, None, lambda: noisy_brickwork(5, 106)),
+    "random_5q": Case((2,) * 5, None, lambda: random_density((2,) * 5, 107)),
+    "circuit_6q_b": Case((2,) * 6, None, lambda: noisy_brickwork(6, 108)),
+}
+
+
+def wanted_width(dims, pure):
+    if pure or dims == (4, 4) or math.prod(dims) <= 12:
+        return 1e-6
+    return 1e-5 if len(dims) == 4 else 4e-3
+
+
+def peer_cell(rho, dims, value, cap):
+    if find_spec("entcalcpy") is None or rho.ndim == 1 or len(rho) > 16:
+        return ""
+    from entcalcpy.entcalcpy import ge_mixed_gr
+
+    answer, seconds = capped(partial(ge_mixed_gr, rho, list(dims)), cap)
+    if answer is None:
+        return f"over {cap:.0f} s"
+    return f"{error_text(value - answer[0])}, {seconds_text(seconds)}"
+
+
+def main():
+    args = arguments(__doc__, cap=30.0)
+    report = Report(args, "certificates.md")
+    report.table("Case", "`gap`", "Width", "Time", "Level", "entcalcpy: width, time")
+    qgeg.certify(state("random_2x2"))
+    for name, case in (CASES | FRESH).items():
+        if args.only not in name or math.prod(case.dims) > 64:
+            continue
+        rho = case.build()
+        gap, start = wanted_width(case.dims, rho.ndim == 1), time.perf_counter()
+        result = qgeg.certify(rho, dims=case.dims, gap=gap, progress=False)
+        seconds = time.perf_counter() - start
+        report.row(
+            f"`{name}`",
+            error_text(gap),
+            f"{result.value - result.lower_bound:.1e}" + ("" if result.converged else " (missed)"),
+            seconds_text(seconds),
+            ",".join(map(str, result.certificate.level)) or "one cut",
+            peer_cell(rho, case.dims, result.value, args.cap) if name in CASES else "",
+        )
+    report.save()
+
+
+if __name__ == "__main__":
+    main()

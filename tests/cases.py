@@ -1,0 +1,145 @@
+"""The benchmark states, built from their recipes, and the best values known for them."""
+
+import math
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.states import brickwork, gaussian, projector, random_density, random_ket
+
+PAULI = {"X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+
+
+def gibbs(hamiltonian, temperature):
+    energies, states = np.linalg.eigh(hamiltonian)
+    weights = np.exp((energies[0] - energies) / temperature)
+    return (states * weights / weights.sum()) @ states.conj().T
+
+
+def random_gibbs(dims, seed, temperature):
+    matrix = gaussian(np.random.default_rng(seed), math.prod(dims), math.prod(dims))
+    hamiltonian = matrix + matrix.conj().T
+    return gibbs(hamiltonian / np.linalg.norm(hamiltonian, 2), temperature)
+
+
+def xx_ring(qubits, field, temperature):
+    def term(letter, *sites):
+        return reduce(np.kron, [PAULI[letter] if q in sites else np.eye(2) for q in range(qubits)])
+
+    bonds = sum(term(letter, q, (q + 1) % qubits) for letter in "XY" for q in range(qubits))
+    return gibbs(bonds / 2 + field / 2 * sum(term("Z", q) for q in range(qubits)), temperature)
+
+
+def in_white_noise(ket, weight):
+    return weight * projector(ket / np.linalg.norm(ket)) + (1 - weight) * np.eye(len(ket)) / len(
+        ket
+    )
+
+
+def isotropic(dim, weight):
+    return in_white_noise(np.eye(dim).ravel(), weight)
+
+
+def dicke(qubits, excited):
+    ket = np.array([index.bit_count() == excited for index in range(2**qubits)], float)
+    return ket / np.linalg.norm(ket)
+
+
+def ghz(qubits):
+    return (dicke(qubits, 0) + dicke(qubits, qubits)) / 2**0.5
+
+
+def dephased(ket, time):
+    rho = projector(ket)
+    return math.exp(-time) * rho - math.expm1(-time) * np.diag(np.diag(rho))
+
+
+def random_separable(dims, terms, seed):
+    rng = np.random.default_rng(seed)
+    kets = [reduce(np.kron, [gaussian(rng, dim) for dim in dims]) for _ in range(terms)]
+    rho = sum(map(projector, kets))
+    return rho / np.trace(rho).real
+
+
+def horodecki(a):
+    """P. Horodecki's entangled 3×3 states with a positive partial transpose."""
+    rho = a * (np.eye(9) + projector(np.eye(3).ravel()) - np.diag(np.eye(3).ravel()))
+    rho[6, 6] = rho[8, 8] = (1 + a) / 2
+    rho[6, 8] = rho[8, 6] = math.sqrt(1 - a**2) / 2
+    return rho / (8 * a + 1)
+
+
+def noisy_brickwork(qubits, seed=1, noise=1.0):
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.02 * noise, 2), "cx")
+    model.add_all_qubit_quantum_error(amplitude_damping_error(0.005 * noise), "u")
+    circuit = brickwork(qubits, 3, seed)
+    circuit.save_density_matrix()
+    simulator = AerSimulator(method="density_matrix", noise_model=model, max_parallel_threads=1)
+    return simulator.run(circuit, shots=1).result().data()["density_matrix"].data
+
+
+def brickwork_ket(qubits, seed=1):
+    from qiskit.quantum_info import Statevector
+
+    return Statevector(brickwork(qubits, 8, seed)).data
+
+
+class Case(NamedTuple):
+    """``value`` is a closed form, or is attained by a separable state found independently."""
+
+    dims: tuple
+    value: float
+    build: object
+
+    @property
+    def accuracy(self):
+        """What the default call promises for a mixed state of this size."""
+        limits = ((4, 1e-12), (9, 1e-9), (16, 1e-7), (64, 1e-6), (256, 1e-5))
+        return next(error for size, error in limits if math.prod(self.dims) <= size)
+
+
+def _random(dims, value, seed=1):
+    return Case(dims, value, lambda: random_density(dims, seed))
+
+
+def _qubits(count, value, build):
+    return Case((2,) * count, value, lambda: build(count))
+
+
+MIXED = {
+    "random_2x2": _random((2, 2), 0.0608775253174, seed=3),
+    "random_2x4": _random((2, 4), 0.0142345070711),
+    "random_3x3": _random((3, 3), 0.0232082188335),
+    "isotropic_4x4": Case((4, 4), 0.0834588535644, lambda: isotropic(4, 0.5)),
+    "horodecki_3x3": Case((3, 3), 0.0008404411767, lambda: horodecki(0.3)),
+    "random_4x4": _random((4, 4), 0.0245039037551),
+    "ghz3_white": _qubits(3, 0.1078869360319, lambda n: in_white_noise(ghz(n), 0.6)),
+    "random_3q": _random((2, 2, 2), 0.0206176998981, seed=2),
+    "xx3_thermal": _qubits(3, 0.0950522019811, lambda n: xx_ring(n, 0.5, 0.4)),
+    "dicke4_dephased": _qubits(4, 0.6156717191398, lambda n: dephased(dicke(n, 2), 0.01)),
+    "xx4_thermal": _qubits(4, 0.1519295620314, lambda n: xx_ring(n, 0.5, 0.5)),
+    "circuit_4q": _qubits(4, 0.2377065524667, noisy_brickwork),
+    "circuit_5q": _qubits(5, 0.3277985551255, noisy_brickwork),
+    "circuit_6q": _qubits(6, 0.5461662146835, noisy_brickwork),
+    "circuit_7q": _qubits(7, 0.5336658184, noisy_brickwork),
+    "circuit_8q": _qubits(8, 0.5837104051, noisy_brickwork),
+}
+PURE = {
+    "haar_5q": _qubits(5, 0.6633586215721, lambda n: random_ket((2,) * n, 1)),
+    "haar_8q": _qubits(8, 0.915585644992, lambda n: random_ket((2,) * n, 1)),
+    "haar_12q": _qubits(12, 0.990085512371, lambda n: random_ket((2,) * n, 1)),
+    "brickwork_12q": _qubits(12, 0.964948322009, brickwork_ket),
+    "brickwork_16q": _qubits(16, 0.9880347803046, brickwork_ket),
+    "brickwork_20q": _qubits(20, 0.9958921360579, brickwork_ket),
+}
+CASES = MIXED | PURE
+
+
+@cache
+def state(name):
+    return CASES[name].build()
