@@ -20,12 +20,13 @@ def check_work(rows: int, entries: int) -> float:
 
 
 def best_cut(
-    root: Array, dims: tuple[int, ...], most_work: float, run: Run, tick: Callable[[], None]
+    root: Array, dims: tuple[int, ...], enough: float, most_work: float, run: Run, tick: Callable[[], None]
 ) -> tuple[int, ...]:
     """The side of the cut whose reduced BB† has the lowest top eigenvalue.
 
-    A local search comes first. Every other cut follows, most balanced first, while time remains.
-    Cuts that would take more than ``most_work`` to check are left out.
+    A local search comes first. Every other cut follows, most balanced first, until time runs
+    out or the eigenvalue is down to ``enough``. Cuts that would take more than ``most_work`` to
+    check are left out.
     """
     tensor = root.reshape(*dims, -1)
     everyone = frozenset(range(len(dims)))
@@ -33,6 +34,9 @@ def best_cut(
     rng = np.random.default_rng(0)
     best, lowest = frozenset([int(np.argmin(dims))]), math.inf
     seen: set[Side] = set()
+
+    def finished() -> bool:
+        return run.expired or lowest <= enough
 
     def improves(side: Side) -> bool:
         nonlocal best, lowest
@@ -42,7 +46,7 @@ def best_cut(
         if side in seen or side in (everyone, frozenset()) or trace / rows >= lowest:
             return False
         seen.add(side)
-        if run.expired or check_work(rows, root.size) > most_work:
+        if finished() or check_work(rows, root.size) > most_work:
             return False
         order = [*sorted(side), *sorted(everyone - side), len(dims)]
         top = _top_singular_square(tensor.transpose(order).reshape(rows, -1), lowest, rng)
@@ -61,7 +65,7 @@ def best_cut(
     for count in sorted(range(1, len(dims)), key=lambda count: abs(2 * count - len(dims))):
         if trace / math.prod(sorted(dims)[-count:]) < lowest:
             for side in combinations(everyone, count):
-                if run.expired:
+                if finished():
                     return tuple(sorted(best))
                 improves(frozenset(side))
     return tuple(sorted(best))

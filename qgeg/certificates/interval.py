@@ -115,8 +115,9 @@ class Interval:
         work = max(1e9, seconds * self._speed / 3)
         reserve = min(work, cuts.check_work(math.isqrt(root.size), root.size)) / self._speed
         dims, search = self._state.dims, Run(max(0.01, seconds - reserve))
+        enough = self._result.fidelity + self._gap / 2 if self._state.rank == 1 else 0.0
         with single_thread(root.size < 2**18):
-            cut = cuts.best_cut(root, dims, work, search, self._show)
+            cut = cuts.best_cut(root, dims, enough, work, search, self._show)
         self._offer(Certificate(self._state.layout, root, cut=cut))
 
     def _splitting_fits(self) -> bool:

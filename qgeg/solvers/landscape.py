@@ -56,7 +56,7 @@ class Landscape:
         """Multiplications per start in half a sweep."""
         return sum(matrix.size for matrix in self._matrices)
 
-    def climb(self, vectors: Array, sweeps: int, inner: int = 1) -> Array:
+    def climb(self, vectors: Array, sweeps: int, inner: int = 1, relaxation: float = _RELAXATION) -> Array:
         """Update local vectors ``(sum(dims), K)`` in place; return their squared overlaps.
 
         A sweep updates each half ``inner`` times, which is cheap beside the matrix products.
@@ -64,7 +64,7 @@ class Landscape:
         matrices = self._matrices
         if kernels.compiled and len(matrices) == 1 and matrices[0].size <= _UNSPLIT_SIZE:
             tensor = matrices[0].reshape(-1, 1)
-            return kernels.compiled.ascend(tensor, self.dims, vectors, sweeps * inner, _RELAXATION)
+            return kernels.compiled.ascend(tensor, self.dims, vectors, sweeps * inner, relaxation)
         halves = self.dims[: self._cut], self.dims[self._cut :]
         blocks = vectors[: sum(halves[0])], vectors[sum(halves[0]) :]
         chains = matrices[::-1], [matrix.T for matrix in matrices]
@@ -75,6 +75,6 @@ class Landscape:
                     bras = matrix @ bras
                 # The remainder is overwritten by the new bras, which have its shape.
                 fidelities = kernels.ascender(len(bras))(
-                    bras, dims, block, inner, _RELAXATION, bras
+                    bras, dims, block, inner, relaxation, bras
                 )
         return fidelities

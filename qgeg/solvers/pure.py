@@ -33,6 +33,9 @@ def solve(
     best, settled = _polish(state, landscape, leaders, run, _DEFAULT_TOL if tol is None else tol)
     if not settled:
         reason = "max_time" if run.expired else "max_iterations"
+    else:
+        # Near a product state, updates without overshoot give a tiny value all its digits.
+        landscape.climb(best, 1, inner=2, relaxation=1.0)
     return Solution(Mixture(state.dims, np.ones(1), best), reason)
 
 
@@ -91,14 +94,14 @@ def _polish(
             break
         previous, heights = heights, landscape.climb(leaders, 2, inner=3)
         if (heights - previous).max() <= max(tol, 1e-15) * heights.max():
-            return leaders[:, [heights.argmax()]], True
+            return leaders.take([heights.argmax()], axis=1), True
     # Alternating updates crawl on a nearly flat peak, and the quasi-Newton descent does not.
-    best, settled = leaders[:, [heights.argmax()]], False
+    best, settled = leaders.take([heights.argmax()], axis=1), False
     record = heights.max()
     for index in np.argsort(-heights):
         if run.expired:
             return best, False
-        amplitude, vectors = np.sqrt(heights[[index]]), leaders[:, [index]].copy()
+        amplitude, vectors = np.sqrt(heights[[index]]), leaders.take([index], axis=1)
         arrived = kernels.descender(state.factor)(
             state.factor, state.dims, amplitude, vectors, min(tol, 1e-9) * record, 2000, run.report
         )
