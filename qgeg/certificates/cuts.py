@@ -20,7 +20,12 @@ def check_work(rows: int, entries: int) -> float:
 
 
 def best_cut(
-    root: Array, dims: tuple[int, ...], enough: float, most_work: float, run: Run, tick: Callable[[], None]
+    root: Array,
+    dims: tuple[int, ...],
+    enough: float,
+    most_work: float,
+    run: Run,
+    tick: Callable[[], None],
 ) -> tuple[int, ...]:
     """The side of the cut whose reduced BB† has the lowest top eigenvalue.
 

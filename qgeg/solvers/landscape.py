@@ -56,7 +56,9 @@ class Landscape:
         """Multiplications per start in half a sweep."""
         return sum(matrix.size for matrix in self._matrices)
 
-    def climb(self, vectors: Array, sweeps: int, inner: int = 1, relaxation: float = _RELAXATION) -> Array:
+    def climb(
+        self, vectors: Array, sweeps: int, inner: int = 1, relaxation: float = _RELAXATION
+    ) -> Array:
         """Update local vectors ``(sum(dims), K)`` in place; return their squared overlaps.
 
         A sweep updates each half ``inner`` times, which is cheap beside the matrix products.
@@ -74,7 +76,5 @@ class Landscape:
                 for matrix in chain:
                     bras = matrix @ bras
                 # The remainder is overwritten by the new bras, which have its shape.
-                fidelities = kernels.ascender(len(bras))(
-                    bras, dims, block, inner, relaxation, bras
-                )
+                fidelities = kernels.ascender(len(bras))(bras, dims, block, inner, relaxation, bras)
         return fidelities

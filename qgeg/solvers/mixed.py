@@ -29,7 +29,7 @@ def solve(
     best = terms = (
         _random_terms(state, rng) if start is None else _inherited_terms(state, start, rng)
     )
-    twin_distance, rough, searched = 1e-2, schedule.large, False
+    rough, searched = schedule.large, False
     while True:
         fine = schedule.descent_tol
         settled = descend(
@@ -38,22 +38,21 @@ def solve(
         tangent = Tangent(state, terms)
         if tangent.value < schedule.best:
             best = terms
-        else:
-            twin_distance /= 100  # merging may have cost more than the round gained
         stalled = schedule.finish_round(tangent.value)
-        settled = settled and fine <= schedule.descent_tol
+        if settled and (rough or fine > schedule.descent_tol):
+            rough = settled = stalled = False  # it has only settled at too low a precision
         if schedule.best <= _SEPARABLE or (stalled and searched):
             return Solution(best.mixture(state.dims), "settled")
         if run.expired or schedule.exhausted:
             reason: StopReason = "max_time" if run.expired else "max_iterations"
             return Solution(best.mixture(state.dims), reason)
         searched = stalled or settled or schedule.large
-        count = len(terms.amplitudes)
+        count, boldness = len(terms.amplitudes), schedule.boldness
         peaks = tangent.peaks(rng, *schedule.search(count, run.iterations, thorough=searched))
-        missing = tangent.new_terms(*peaks, max(8, count // 3), fine)
-        if not len(missing.amplitudes) and (stalled or (settled and not rough)):
+        missing = tangent.new_terms(*peaks, max(8, count // 3), boldness, jolt=stalled)
+        if (stalled or settled) and not len(missing.amplitudes):
             return Solution(best.mixture(state.dims), "settled")
-        terms, rough = tangent.pruned(twin_distance).joined(missing), rough and not settled
+        terms = tangent.pruned(1e-2 * boldness**2).joined(missing)
 
 
 def _random_terms(state: State, rng: np.random.Generator) -> Terms:

@@ -6,9 +6,10 @@ import math
 
 from qgeg.core.state import State
 
-_MOST_STEPS = 60_000
+_MOST_STEPS = 100_000
+_NOISE = 2e-15  # in a value
 # Largest dimension, and the default tolerance up to it, set well below the accuracy promised.
-_DEFAULT_TOLS = ((4, 1e-14), (9, 2e-12), (16, 1e-9), (36, 3e-8), (64, 1e-7), (256, 3e-6))
+_DEFAULT_TOLS = ((4, 1e-14), (9, 2e-12), (16, 1e-9), (36, 3e-8), (64, 1e-7), (256, 2e-6))
 
 
 class Schedule:
@@ -16,6 +17,7 @@ class Schedule:
 
     Attributes:
         best: The lowest value at the end of a round.
+        boldness: From 1 down: how freely terms may be merged and added between descents.
         large: Whether steps cost enough to begin at low precision, and to make every search
             a thorough one.
     """
@@ -25,6 +27,7 @@ class Schedule:
         self._rounds: list[tuple[int, float]] = []
         self._spent = 0  # steps granted, so that a round which settles at once still counts
         self.best = math.inf
+        self.boldness = 1.0
         self.large = state.factor.size > 2**11
 
     @property
@@ -45,7 +48,7 @@ class Schedule:
         if self._tol is not None:
             return max(1e-19, 1e-4 * self._tol)
         # A cold start must cross plateaus that a warm one has behind it. Near 0 both crawl.
-        return 1e-14 if self._warm and self.best > 1e-6 and len(self._state.factor) > 4 else 1e-17
+        return 3e-15 if self._warm and self.best > 1e-5 and len(self._state.factor) > 4 else 1e-17
 
     def finish_round(self, value: float) -> bool:
         """Note a round's value, and say whether the last third of the work gained too little.
@@ -54,22 +57,27 @@ class Schedule:
         of the error that is left.
         """
         self._spent += self.steps
+        tol = self._stall_tol()
+        setback = value > self.best + max(tol, _NOISE) and self.boldness > 1e-3
+        if setback:
+            self.boldness /= 10  # the change of terms cost more than the descent has won back
         self.best = min(self.best, value)
         earlier = [best for spent, best in self._rounds[:-1] if 3 * spent <= 2 * self._spent]
+        if len(self._state.factor) > 64:  # rounds are dear, and progress is steadier
+            earlier = [best for _, best in self._rounds]
         self._rounds.append((self._spent, self.best))
-        return bool(earlier) and earlier[-1] - self.best <= self._stall_tol()
+        return bool(earlier) and earlier[-1] - self.best <= tol and not setback
 
     def _stall_tol(self) -> float:
         if self._tol is not None:
             return self._tol
         size = len(self._state.factor)
-        tol = next((tol for most, tol in _DEFAULT_TOLS if size <= most), 3e-5)
+        tol = next((tol for most, tol in _DEFAULT_TOLS if size <= most), 1e-4)
         if size > 36:
             return tol
         # Steps are cheap here. Be strict at first, above all near zero, and relent on a long crawl.
-        if self._spent < 2000:
-            return min(tol, 1e-14 + 1e-5 * self.best)
-        return tol * min(16, self._spent / 2000)
+        tol *= min(16, self._spent / 2000)
+        return tol if self._spent > 2000 else min(tol, 1e-14 + 1e-5 * self.best)
 
     def search(self, terms: int, iterations: int, *, thorough: bool) -> tuple[int, int]:
         """Starts and sweeps for the search for missing terms, in proportion to the descents.

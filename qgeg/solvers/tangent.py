@@ -15,6 +15,7 @@ from qgeg.core.products import Mixture, expand, local_norms, overlaps, random_pr
 from qgeg.core.state import Array, State
 from qgeg.solvers.landscape import Landscape
 
+_LEAST_GAIN = 1e-17
 _KNOWN = 0.999  # a peak this like a term is that term
 _REPEATED = 0.95  # a peak this like a higher one is still on its way there
 
@@ -99,27 +100,33 @@ class Tangent:
         heights = Landscape.of(np.ascontiguousarray(rows), dims).climb(vectors, sweeps)
         return vectors[len(rows) :], heights + (floor - 1)
 
-    def new_terms(self, vectors: Array, excess: Array, most: int, least_gain: float) -> Terms:
-        """The distinct peaks that are worth adding, each with the weight of a Newton step."""
-        order = np.argsort(-excess)[: min(np.count_nonzero(excess > 0), 16 * most)]
+    def new_terms(
+        self, vectors: Array, excess: Array, most: int, boldness: float, *, jolt: bool
+    ) -> Terms:
+        """The distinct peaks that are worth adding.
+
+        At ``boldness`` 1 they enter far heavier than after a Newton step: the gain lies along a
+        flat valley, and a light term would take thousands of steps to grow. A ``jolt`` is heavier
+        still, and also reinforces terms that are already there.
+        """
+        order = np.argsort(-excess)[: min(np.count_nonzero(excess > 0), 128 + 3 * most)]
         vectors, excess = vectors.take(order, axis=1), excess[order]
         if not len(order):
             return Terms(excess, vectors)
-        parts = self.root @ expand(vectors, self._dims)
-        squares = parts.real**2 + parts.imag**2
-        curvatures = (squares * (1 / np.add.outer(self._singular, self._singular) @ squares)).sum(0)
-        useful = np.flatnonzero(excess**2 > 2 * least_gain * curvatures)
+        roles = self.root @ expand(vectors, self._dims) / np.sqrt(self._singular)[:, None]
+        stiffness = _column_squares(roles)  # leverage per weight; it bounds the curvature too
+        useful = np.flatnonzero(excess**2 > _LEAST_GAIN * stiffness)
         if len(useful):
             known = len(self._terms.amplitudes)
-            roles = parts[:, useful] / np.sqrt(self._singular)[:, None]
             likeness = self._likeness(
                 np.concatenate([self._terms.vectors, vectors[:, useful]], axis=1),
-                np.concatenate([self._isometry, roles], axis=1),
+                np.concatenate([self._isometry, roles[:, useful]], axis=1),
             )[:, known:]
-            new = likeness[:known].max(axis=0) < _KNOWN
+            new = jolt | (likeness[:known].max(axis=0) < _KNOWN)
             repeated = np.triu(likeness[known:] > _REPEATED, 1)[new].any(axis=0)
             useful = useful[new & ~repeated][:most]
-        return Terms(np.sqrt(excess[useful] / curvatures[useful]), vectors[:, useful])
+        leverages = np.maximum(boldness * (0.1 if jolt else 0.02), np.minimum(excess[useful], 1))
+        return Terms(np.sqrt(leverages / stiffness[useful]), vectors[:, useful])
 
     def _likeness(self, vectors: Array, roles: Array) -> Array:
         """How alike each two terms are, from 0 to 1.
