@@ -84,9 +84,12 @@ def noisy_brickwork(qubits, seed=1, noise=1.0):
 
 
 def brickwork_ket(qubits, seed=1):
-    from qiskit.quantum_info import Statevector
+    from qiskit_aer import AerSimulator
 
-    return Statevector(brickwork(qubits, 8, seed)).data
+    circuit = brickwork(qubits, 8, seed)
+    circuit.save_statevector()
+    simulator = AerSimulator(method="statevector", max_parallel_threads=1)
+    return simulator.run(circuit, shots=1).result().get_statevector().data
 
 
 class Case(NamedTuple):
