@@ -1,0 +1,58 @@
+site_name: qgeg
+site_description: The geometric measure of entanglement for Qiskit and QuTiP, with proved bounds
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+exclude_docs: |
+  figures/*.md
+  figures/*.json
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets: {check_paths: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_options: {warn_missing_types: false}
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/qiskit.md
+      - tutorials/qutip.md
+  - How to:
+      - how-to/install.md
+      - how-to/certify.md
+      - how-to/sweeps.md
+      - how-to/thermal-states.md
+      - how-to/dynamics.md
+      - how-to/circuits.md
+      - how-to/schmidt.md
+      - how-to/plots.md
+      - how-to/saving.md
+      - how-to/command-line.md
+  - Explanation:
+      - explanation/measure.md
+      - explanation/subsystems.md
+      - explanation/method.md
+      - explanation/proof.md
+      - explanation/paper.md
+      - explanation/code.md
+  - Reference:
+      - reference/api.md
+      - reference/inputs.md
+      - reference/file-format.md
+      - reference/benchmarks.md
