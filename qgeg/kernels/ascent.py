@@ -9,6 +9,8 @@ import numpy as np
 from qgeg.core.products import expand, split, tails
 from qgeg.core.state import Array
 
+_ARRIVED = 1e-13  # a relative gain per sweep
+
 
 def ascend(
     tensors: Array,
@@ -24,7 +26,7 @@ def ascend(
         tensors: Shape ``(D, K)``, or ``(D, 1)`` for one tensor that all share.
         dims: The dimension of each party.
         vectors: Local vectors, shape ``(sum(dims), K)``.
-        sweeps: How often to update every party; at least 1.
+        sweeps: The most times to update every party; at least 1.
         relaxation: 1 takes the best local vector. Up to 2 overshoots it and still never loses.
         bras: If given, shaped and typed as ``tensors``; receives the conjugate product vectors.
 
@@ -33,6 +35,7 @@ def ascend(
     """
     local = vectors.astype(tensors.dtype)
     blocks = split(local, dims)
+    heights = np.full(vectors.shape[1], -1.0)
     for _ in range(sweeps):
         rest = tensors
         for block, tail in zip(blocks, tails(local.conj(), dims), strict=True):
@@ -43,7 +46,10 @@ def ascend(
             norms = np.sqrt((turned.real**2 + turned.imag**2).sum(axis=0))
             np.divide(turned, norms, out=block, where=norms > 0)
             rest = (rest * block.conj()[:, None]).sum(axis=0)
+        before, heights = heights, np.abs(rest[0]).astype(float) ** 2
+        if (heights - before <= _ARRIVED * heights).all():
+            break
     vectors[:] = local
     if bras is not None:
         bras[:] = expand(local.conj(), dims)
-    return np.abs(rest[0]).astype(float) ** 2
+    return heights

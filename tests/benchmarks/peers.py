@@ -80,7 +80,10 @@ def mixed_states(report, args):
             if len(rho) > largest:
                 cells.append("")
                 continue
-            value, seconds = capped(partial(solve, rho, case.dims), cap)
+            call = partial(solve, rho, case.dims)
+            value, seconds = (
+                timed(partial(call, max_time=cap)) if solve is ours else capped(call, cap)
+            )
             if value is None:
                 cells.append(f"over {cap:.0f} s")
                 continue

@@ -12,7 +12,9 @@ def test_the_quickstart_prints_each_value_and_its_native_state(capsys):
     assert "DensityMatrix(" in out
     assert "dims=[[2, 3], [2, 3]]" in out
     values = map(float, re.findall(r"E_G = (\d\.\d+)", out))
-    for value, state in zip(values, (quickstart.noisy_ghz(), quickstart.thermal_spins()), strict=True):
+    for value, state in zip(
+        values, (quickstart.noisy_ghz(), quickstart.thermal_spins()), strict=True
+    ):
         assert value == pytest.approx(qgeg.certify(state).lower_bound, abs=1e-6)
 
 

@@ -2,6 +2,8 @@
 #pragma once
 #include "products.h"
 
+#define ARRIVED 1e-13
+
 /* A NumPy array of `rows` x `columns` complex numbers, in single or double precision. */
 typedef struct { void *data; ptrdiff_t columns; int single; } Columns;
 
@@ -71,6 +73,7 @@ static int ascend(Shape shape, Columns tensors, Columns vectors, int sweeps, dou
     EACH_BLOCK(k, vectors.columns) {
         if (k < tensors.columns) load(tensors, shape.size, k, tensor); /* one column is shared */
         load(vectors, shape.rows, k, local);
+        lane height = all(-1);
         EACH(sweep, sweeps) {
             const clane *tail = expand(shape, local, 1, tails), *from = tensor;
             clane *u = local;
@@ -85,8 +88,11 @@ static int ascend(Shape shape, Columns tensors, Columns vectors, int sweeps, dou
                 from = rest;
                 u += dim;
             }
+            lane before = height;
+            height = square(rest[0]);
+            if (!any(height - before > ARRIVED * height)) break;
         }
-        EACH(l, LANES) if (k + l < vectors.columns) fidelities[k + l] = square(rest[0])[l];
+        EACH(l, LANES) if (k + l < vectors.columns) fidelities[k + l] = height[l];
         store(local, 1, shape.rows, k, vectors);
         if (bras.data) store(expand(shape, local, 0, tails), -1, shape.size, k, bras);
     }

@@ -69,6 +69,12 @@ static inline double total(lane x) {
     return sum;
 }
 
+static inline int any(mask m) {
+    int64_t bits = 0;
+    EACH(l, LANES) bits |= m[l];
+    return bits != 0;
+}
+
 /* sum + a b */
 static inline clane add_product(clane sum, clane a, clane b) {
     return (clane){sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};

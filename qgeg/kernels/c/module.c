@@ -81,8 +81,8 @@ static PyObject *py_descend(PyObject *self, PyObject *args) {
     Descent d = {.objective = {.shape = shape_of(b[DIMS]), .terms = b[AMPLITUDES].len / 8}};
     Objective *o = &d.objective;
     o->rank = b[FACTOR].len / 16 / o->shape.size;
-    /* Jacobi converges quadratically, so the last sweep leaves an error far below its slack. */
-    o->slack = fmin(1e-6, fmax(1e-15, 100 * tol));
+    /* Jacobi's slack is noise in the gradient, which must be small enough for a descent to settle. */
+    o->slack = tol >= 1e-8 ? 1e-6 : fmax(1e-24, 1e-4 * tol);
     Arena arena = {0};
     take_descent(&arena, &d);
     int settled = -1;

@@ -69,9 +69,7 @@ static inline int rotate(Matrix top, Matrix bottom, ptrdiff_t rows, ptrdiff_t pa
             put(bottom, i, k, add_product(scaled(y, cosine), sine, x));
         }
     }
-    int64_t any = 0;
-    EACH(l, LANES) any |= skew[l];
-    return any != 0;
+    return any(skew);
 }
 
 #if LANES == 8
