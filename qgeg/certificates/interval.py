@@ -50,6 +50,7 @@ class Interval:
         self._certificate: Certificate | None = None
         self._bound = 0.0
         self._speed = _SPEED
+        self._hurried = False  # whether the clock has cut a search short
         self._bytes = min(_MOST_BYTES, memory_limit() / 2)
 
     @property
@@ -118,6 +119,7 @@ class Interval:
         enough = self._result.fidelity + self._gap / 2 if self._state.rank == 1 else 0.0
         with single_thread(root.size < 2**18):
             cut = cuts.best_cut(root, dims, enough, work, search, self._show)
+        self._hurried = search.expired
         self._offer(Certificate(self._state.layout, root, cut=cut))
 
     def _splitting_fits(self) -> bool:
@@ -133,6 +135,7 @@ class Interval:
             self._offer(certificate)
             if self._closed:
                 return
+        self._hurried = run.expired
 
     def _obstacle(self, level: Counts) -> str | None:
         """What keeps the interior-point method from this level, if anything."""
@@ -147,7 +150,7 @@ class Interval:
         """Raise the level until the gap is reached or something is in the way."""
         for level in _ladder(self._state.dims):
             if (obstacle := self._obstacle(level)) is not None:
-                return "max_time" if self._run.expired else obstacle
+                return "max_time" if self._hurried else obstacle
             if (reason := self._try_level(level)) is not None:
                 return reason
         return "rounding"

@@ -76,6 +76,8 @@ class Schedule:
         if size > 36:
             return tol
         # Steps are cheap here. Be strict at first, above all near zero, and relent on a long crawl.
+        if self._spent < 700 and not self._warm:
+            return 1e-14
         tol *= min(16, self._spent / 2000)
         return tol if self._spent > 2000 else min(tol, 1e-14 + 1e-5 * self.best)
 
