@@ -43,6 +43,8 @@ def _parties(text: str) -> Any:
     try:
         if text.startswith("["):
             return json.loads(text)
+        if re.search(r"\b0\d", text):  # 01:2 is meant as 0,1:2
+            raise ValueError
         words = re.split(r"\s*[|:;/]\s*|\s+", re.sub(r"\s*,\s*", ",", text.strip()))
         groups = [[int(number) for number in word.split(",")] for word in words]
     except ValueError:
@@ -93,7 +95,8 @@ def _verify_parser() -> _Parser:
     return parser
 
 
-def _show(record: dict[str, Any], as_json: bool) -> None:
+def _show(record: dict[str, Any], result: qgeg.Result, as_json: bool) -> None:
+    record = {**record, "dims": list(result.dims), "parties": list(map(list, result.parties))}
     table = "\n".join(f"{name:<19}{value}" for name, value in record.items())
     print(json.dumps(record) if as_json else table, flush=True)
 
@@ -107,8 +110,7 @@ def _measure(args: argparse.Namespace) -> None:
     options = {name: value for name in names if (value := getattr(args, name)) is not None}
     compute = qgeg.certify if args.certify else qgeg.geometric_entanglement
     result = compute(read_state(args.file), **options)
-    parties = [list(party) for party in result.parties]
-    _show({**result.to_record(), "dims": list(result.dims), "parties": parties}, args.json)
+    _show(result.to_record(), result, args.json)
     if args.save:
         result.save(args.save)
 
@@ -120,7 +122,7 @@ def _verify(args: argparse.Namespace) -> None:
     bound = result.certificate.verify(_numbered_like(result._state, read_state(args.state)))
     verified = bool(bound >= result.lower_bound - _SAME_BOUND)
     record = {"lower_bound": bound, "saved_lower_bound": result.lower_bound, "verified": verified}
-    _show(record, args.json)
+    _show(record, result, args.json)
     if not verified:
         raise ValueError(
             f"The certificate does not prove the saved bound for {args.state}. Check that this "
@@ -155,6 +157,8 @@ def _numbered_like(saved: State, obj: Any) -> Any:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     words = _join_lists(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["certify"] and not Path("certify").exists():
+        _measure_parser().error("to prove a lower bound, use qgeg FILE --certify")
     if words[:1] == ["verify"]:
         args = _verify_parser().parse_args(words[1:])
     else:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -42,6 +43,17 @@ class Options:
     progress: Progress = "auto"
     terms: int | None = None
     restarts: int | None = None
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Options:
+        """The options that a function took as ``**options``."""
+        names = [field.name for field in fields(cls)]
+        if unknown := keywords.keys() - names:
+            raise TypeError(
+                f"{min(unknown)} is no option here. The search's options are {', '.join(names)}; "
+                "for lower bounds, use qgeg.certify or qgeg.sweep."
+            )
+        return cls(**keywords)
 
     def __post_init__(self) -> None:
         if self.seed is not None and not isinstance(self.seed, np.random.Generator):

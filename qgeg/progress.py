@@ -51,8 +51,9 @@ class Bar:
             warnings.simplefilter("ignore")
             from tqdm.auto import tqdm
 
-        self._bar = tqdm(initial=self._count, miniters=0, **self._options)
-        self._bar.start_t -= elapsed
+        self._bar = tqdm(miniters=0, **self._options)
+        # The clock and the rate count from the start of the work.
+        self._bar.start_t = self._bar.last_print_t = self._bar.start_t - elapsed
 
     def __enter__(self) -> Self:
         return self

@@ -119,6 +119,8 @@ def test_a_routed_circuit(folder, record):
         ("ket.npy", "--dims 4,6"),
         ("ket.npy --dims two", "integers"),
         ("circuit.qasm --parties 0:a", "0,1:2"),
+        ("circuit.qasm --parties 01:2", "0,1:2"),
+        ("certify circuit.qasm", "--certify"),
         ("circuit.qasm --parties 0:3", "out of range"),
         ("circuit.qasm --max-time -1", "0 or more"),
         ("circuit.qasm --gap 0.1", "--certify"),

@@ -38,3 +38,15 @@ def test_a_warm_start_of_other_dimensions():
 def test_options_are_keyword_only():
     with pytest.raises(TypeError, match="positional"):
         qgeg.geometric_entanglement(KET, (2, 3))
+
+
+def test_an_unknown_option_of_a_workflow_is_named():
+    with pytest.raises(TypeError, match="certify is no option here"):
+        qgeg.pairwise([1, 0, 0, 0], certify=True)
+    with pytest.raises(TypeError, match="tolerance is no option here"):
+        qgeg.e_op(tolerance=1e-3)
+
+
+def test_results_are_pointed_to_the_call_that_takes_them():
+    with pytest.raises(TypeError, match=r"pass each to qgeg\.certify"):
+        qgeg.certify(qgeg.sweep([[1, 0, 0, 0]]))

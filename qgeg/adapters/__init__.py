@@ -40,9 +40,17 @@ def _unpack(obj: Any, dims: tuple[int, ...] | None) -> tuple[str, Raw]:
         raise TypeError(
             f"Cannot read a state from an object of type {type(obj).__name__}. Accepted are: a "
             "Qiskit Statevector, DensityMatrix, StabilizerState, QuantumCircuit or Aer Result; a "
-            "QuTiP Qobj; a NumPy array, a list or a SciPy sparse matrix."
+            "QuTiP Qobj; a NumPy array, a list or a SciPy sparse matrix." + _other_call(obj)
         )
     return framework, raw
+
+
+def _other_call(obj: Any) -> str:
+    if hasattr(obj, "times"):
+        return " For the result of a QuTiP solver, use qgeg.sweep."
+    if type(obj).__module__.startswith("qgeg."):
+        return " To certify results, pass each to qgeg.certify, or the states to qgeg.sweep."
+    return ""
 
 
 def read(obj: Any, dims: Any = None, parties: Any = None) -> State:
@@ -81,17 +89,17 @@ def read(obj: Any, dims: Any = None, parties: Any = None) -> State:
         data, support = _on_support(data, ket)
         levels = np.array(np.unravel_index(support, dims)).T if levels is None else levels[support]
     if is_factor:
-        factor, distance, note = Repaired(data, 0.0, "")
+        factor, distance, note, dropped = Repaired(data, 0.0, "")
     elif ket:
         require_memory(48 * len(data), "A ket of this length", "Study fewer subsystems.")
-        factor, distance, note = repair_ket(data)
+        factor, distance, note, dropped = repair_ket(data)
     else:
-        factor, distance, note = repair_density(data, traced=kept < size)
+        factor, distance, note, dropped = repair_density(data, traced=kept < size)
     if levels is None:
         factor = group(factor.reshape((*dims, -1), order=order), layout)
     else:
         factor = group_levels(factor, levels, layout)
-    return State(factor, layout, distance, note)
+    return State(factor, layout, distance, note, dropped)
 
 
 def _on_support(sparse: Any, ket: bool) -> tuple[Any, Array]:

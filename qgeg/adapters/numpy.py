@@ -44,7 +44,8 @@ def unpack(obj: Any, dims: tuple[int, ...] | None) -> Raw | None:
 
 
 def _numbers(obj: Any) -> Array:
-    if not isinstance(obj, np.ndarray) and any(hasattr(item, "dims") for item in obj[:1]):
+    ends = [] if isinstance(obj, np.ndarray) else [*obj[:1], *obj[-1:]]
+    if any(hasattr(item, "dims") or hasattr(item, "num_qubits") for item in ends):
         raise TypeError("Got a list of states. Pass one of them, or use qgeg.sweep for all.")
     if hasattr(obj, "mask") and np.any(obj.mask):
         raise InvalidStateError("The array has masked entries. Fill them in with .filled(value).")

@@ -14,6 +14,7 @@ from qgeg.certificates import check
 from qgeg.core.limits import require_memory
 from qgeg.core.state import Array, Layout, State
 from qgeg.core.threads import single_thread
+from qgeg.errors import InvalidStateError
 from qgeg.options import check_number
 
 _EPS = float(np.finfo(float).eps)
@@ -51,22 +52,28 @@ class Certificate:
     def verify(self, state: Any) -> float:
         """The lower bound on E_G that this certificate proves for ``state``, from scratch.
 
-        Any state with the certified dims gets a true bound, for the certified parties.
+        Any state with the certified dims gets a true bound, for the certified parties. For
+        an input that is not quite a state, the bound is that of the repaired state.
 
         Raises:
             InvalidStateError: ``state`` is no state with those dims.
             ValueError: The certificate is damaged.
         """
-        common = adapters.read(state, self.layout.dims, self.layout.parties)
+        try:
+            common = adapters.read(state, self.layout.dims, self.layout.parties)
+        except InvalidStateError as error:
+            error.add_note(
+                f"verify reads the state with the certificate's dims, {list(self.layout.dims)}. "
+                "Pass the whole state, with nothing traced out."
+            )
+            raise
         adapters.warn_of_repair(common)
         return self.bound(common)
 
     def bound(self, state: State) -> float:
         """`verify`, for a state that is already in the common form."""
-        # Factoring a density matrix moves it by rounding, and E_G may move by the root of that.
-        doubt = 0.0 if state.layout.returns_ket else len(state.factor) * _EPS
         with single_thread(len(self.root) < 2**8):
-            return check.lower_bound(state.factor, self.root, self.ceiling(), doubt)
+            return check.lower_bound(state.factor, self.root, self.ceiling(), state.doubt)
 
     def ceiling(self) -> float:
         """The proved t, with ⟨φ|Z|φ⟩ ≤ t for every product vector φ.

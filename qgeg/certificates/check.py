@@ -4,8 +4,9 @@ For any matrix B, any δ > 0, Z = BB† + δ and every separable σ,
 
     F(τ, σ) ≤ tr(τ Z⁻¹) · tr(σ Z) ≤ tr(τ Z⁻¹) · (t + δ),    where t ≥ ‖B†φ‖² for all product φ.
 
-`cut_ceiling` and `extension_ceiling` prove a t, and `lower_bound` does the rest. Whatever arrays
-they are given, they return a true number or raise ValueError.
+`cut_ceiling` and `extension_ceiling` prove a t, and `lower_bound` does the rest. For any complex128
+arrays of the right shapes with entries below 1e30, which `Certificate` insists on, they return a
+true number or raise ValueError.
 
 Rounding: a complex sum of n products errs by at most `_rounding(n)` times the sum of their
 magnitudes (Higham, Accuracy and Stability of Numerical Algorithms, sections 3.1 and 3.6). For a

@@ -26,7 +26,7 @@ from qgeg.solvers.run import Run
 _SPEED = 3e10  # operations per second, until a level has measured it
 _USEFUL_STEPS = 6  # an interior-point run cut shorter than this proves little
 _MOST_BYTES = 2**32
-_ROUNDING_WIDTH = 1e-6  # rounding never holds an interval open further than this
+_ROUNDING_WIDTH = 1e-6  # as close as the interior-point method is sure to get
 
 
 def _ladder(dims: Counts) -> Iterator[Counts]:
@@ -177,7 +177,7 @@ class Interval:
         self._polish(self._width)
         if self._closed:
             return "gap_reached"
-        return "rounding" if self._width < _ROUNDING_WIDTH else None
+        return "rounding" if self._width < _ROUNDING_WIDTH + 4 * self._state.doubt**0.5 else None
 
     def _falls_short(self, bound: float, limit: float) -> bool:
         """Whether a level cannot close the interval, and has given most of what it can."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from qgeg.core.state import Array
 
+_ROUNDING = 1e-28  # the value that rounding the amplitudes can give to a product state
+
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin singular value decomposition, also where divide and conquer fails to converge."""
@@ -44,4 +46,4 @@ def fidelity_and_value(factor: Array, other: Array) -> tuple[float, float]:
     residual = factor @ (isometry / root)
     residual[:, : other.shape[1]] -= other
     value = root**2 * float(np.vdot(residual, residual).real)
-    return 1 - value, value
+    return 1 - value, value if value > _ROUNDING else 0.0

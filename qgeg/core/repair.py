@@ -26,6 +26,7 @@ class Repaired(NamedTuple):
     factor: Array
     distance: float
     note: str
+    dropped_weight: float = 0.0
 
 
 def _repaired(factor: Array, distance: float, changes: list[str]) -> Repaired:
@@ -154,12 +155,17 @@ def _nearest_state(matrix: Array, unit: float, original: Any) -> Repaired:
         )
         weights = _onto_simplex(weights)
     zeros = _count_zeros(weights, original)
+    dropped = 0.0
     if zeros:
+        level = rounding_level(original.shape[0]) * spectrum[-1]
+        if spectrum[0] >= -level:  # a valid state, for which a lower bound must hold as it is
+            dropped = math.fsum(value for value in spectrum[:zeros] if value > level) / trace
         weights[:zeros] = 0
         weights /= weights.sum()
     moved = [value * unit - kept for value, kept in zip(spectrum, weights.tolist(), strict=True)]
     factor = vectors[:, zeros:] * np.sqrt(weights[zeros:])
-    return _repaired(factor[:, ::-1], math.hypot(skew_norm * unit, *moved), changes)
+    repaired = _repaired(factor[:, ::-1], math.hypot(skew_norm * unit, *moved), changes)
+    return repaired._replace(dropped_weight=dropped)
 
 
 def _onto_simplex(values: Array) -> Array:

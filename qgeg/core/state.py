@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -62,12 +63,15 @@ class State:
         layout: The way back to the caller's framework.
         repair_distance: Frobenius distance from the input to the state that stands for it.
         repair_note: What was repaired, in words; empty if the input was within tolerance.
+        dropped_weight: The eigenvalues above rounding level that were taken for noise, although
+            the input was positive and they may be real.
     """
 
     factor: Array
     layout: Layout
     repair_distance: float = 0.0
     repair_note: str = ""
+    dropped_weight: float = 0.0
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -78,3 +82,9 @@ class State:
     def rank(self) -> int:
         """The number of eigenvalues above rounding level."""
         return self.factor.shape[1]
+
+    @property
+    def doubt(self) -> float:
+        """How far, in trace norm, factoring a density matrix may have moved it."""
+        rounding = 0.0 if self.layout.returns_ket else len(self.factor) * sys.float_info.epsilon
+        return rounding + 2 * self.dropped_weight

@@ -49,7 +49,7 @@ def solve(
         searched = stalled or settled or schedule.large
         count, boldness = len(terms.amplitudes), schedule.boldness
         peaks = tangent.peaks(rng, *schedule.search(count, run.iterations, thorough=searched))
-        missing = tangent.new_terms(*peaks, max(8, count // 3), boldness, jolt=stalled)
+        missing = tangent.new_terms(*peaks, schedule.most_new(count), boldness, jolt=stalled)
         if (stalled or settled) and not len(missing.amplitudes):
             return Solution(best.mixture(state.dims), "settled")
         terms = tangent.pruned(1e-2 * boldness**2).joined(missing)

@@ -81,6 +81,10 @@ class Schedule:
         tol *= min(16, self._spent / 2000)
         return tol if self._spent > 2000 else min(tol, 1e-14 + 1e-5 * self.best)
 
+    def most_new(self, terms: int) -> int:
+        """How many terms a round may add. No optimum needs more than rank² in all."""
+        return max(4, min(max(8, terms // 3), self._state.rank**2 - terms))
+
     def search(self, terms: int, iterations: int, *, thorough: bool) -> tuple[int, int]:
         """Starts and sweeps for the search for missing terms, in proportion to the descents.
 

@@ -42,7 +42,7 @@ class Checkpoint:
         storage.save(result, self._path(state))
 
     def _path(self, state: State) -> Path:
-        header = [self._job, asdict(state.layout), state.factor.shape]
+        header = [self._job, asdict(state.layout), state.factor.shape, state.dropped_weight]
         digest = hashlib.sha256(json.dumps(header, default=lambda number: number.item()).encode())
         digest.update(state.factor.data)
         return self._folder / f"{digest.hexdigest()}.npz"

@@ -47,7 +47,7 @@ def e_op(
         >>> run.expect[0].round(4)
         array([0.  , 0.25, 0.5 ])
     """
-    return _Observable(Job.create(Options(**options)), dims, parties, initial)
+    return _Observable(Job.create(Options.from_keywords(options)), dims, parties, initial)
 
 
 @dataclass(eq=False)

@@ -54,7 +54,7 @@ def pairwise(
                [0.36, 0.  , 0.  ],
                [0.  , 0.  , 0.  ]])
     """
-    checked = Options(**options)
+    checked = Options.from_keywords(options)
     job = Job.create(checked)
     common = adapters.read(state, dims, parties)
     adapters.warn_of_repair(common)

@@ -15,7 +15,7 @@ from qgeg.certificates import interior, splitting
 from qgeg.certificates.certificate import Certificate
 from qgeg.solvers.run import Run
 from tests import cases
-from tests.states import gaussian, random_density, random_unitary
+from tests.states import gaussian, random_density, random_ket, random_unitary
 
 SEEDS = st.integers(0, 10**6)
 
@@ -103,3 +103,21 @@ def test_damage_is_named(certificate):
         replace(certificate, root=certificate.root * np.nan).verify(cases.isotropic(3, 0.7))
     with pytest.raises(qgeg.InvalidStateError, match="dims"):
         certificate.verify(cases.isotropic(2, 0.7))
+
+
+@pytest.mark.parametrize("flip", [2.0**-23, 2.0**-25])
+def test_eigenvalues_taken_for_noise_widen_the_interval(flip, tmp_path):
+    rho = np.zeros((4, 4), np.float32)
+    rho[0, 0] = rho[3, 3] = 0.5
+    rho[0, 3] = rho[3, 0] = 0.5 - flip
+    truth = 0.5 - np.sqrt(flip * (1 - flip))
+    qgeg.geometric_entanglement(rho).save(tmp_path / "result.npz")
+    for result in map(qgeg.certify, (rho, rho.astype(float), qgeg.load(tmp_path / "result.npz"))):
+        assert truth - 1e-3 < result.lower_bound == result.certificate.verify(rho) <= truth
+        assert result.stop_reason == "rounding"
+
+
+def test_a_product_ket_is_never_shown_to_be_entangled():
+    for seed in range(20):
+        ket = np.kron(random_ket([3], seed), random_ket([4], seed + 1))
+        assert qgeg.geometric_entanglement(ket, dims=[3, 4]).lower_bound == 0
