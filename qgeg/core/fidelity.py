@@ -11,6 +11,9 @@ _ROUNDING = 1e-28  # the value that rounding the amplitudes can give to a produc
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin singular value decomposition, also where divide and conquer fails to converge."""
+    if matrix.shape[0] < matrix.shape[1]:  # LAPACK is a quarter faster on the tall matrix
+        right, singular, left = svd(matrix.T)
+        return left.T, singular, right.T
     try:
         return np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:

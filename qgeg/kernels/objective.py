@@ -88,8 +88,8 @@ class Objective:
     def _polar(self, overlap: Array) -> tuple[float, Array]:
         """The nuclear norm and the polar factor."""
         if not self._rough:
-            right, singular, left = svd(overlap.T)  # LAPACK is faster on the tall matrix
-            return singular.sum(), (right @ left).T
+            left, singular, right = svd(overlap)
+            return singular.sum(), left @ right
         # Three times faster, but blind to singular values below 3e-8 of the largest.
         squares, basis = np.linalg.eigh((overlap @ overlap.conj().T).astype(complex))
         singular = np.sqrt(np.abs(squares) + 1e-15 * squares[-1])
