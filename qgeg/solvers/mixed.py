@@ -39,8 +39,9 @@ def solve(
         if tangent.value < schedule.best:
             best = terms
         stalled = schedule.finish_round(tangent.value)
-        if settled and (rough or fine > schedule.descent_tol):
-            rough = settled = stalled = False  # it has only settled at too low a precision
+        unresolved = rough and stalled and tol is not None and tol < 100 * ROUGH
+        if unresolved or (settled and (rough or fine > schedule.descent_tol)):
+            rough = settled = stalled = False  # it has only come to rest at too low a precision
         if schedule.best <= _SEPARABLE or (stalled and searched):
             return Solution(best.mixture(state.dims), "settled")
         if run.expired or schedule.exhausted:
@@ -48,9 +49,9 @@ def solve(
             return Solution(best.mixture(state.dims), reason)
         searched = stalled or settled or schedule.large
         count, boldness = len(terms.amplitudes), schedule.boldness
-        peaks = tangent.peaks(rng, *schedule.search(count, run.iterations, thorough=searched))
+        peaks = tangent.peaks(rng, run, *schedule.search(count, run.iterations, thorough=searched))
         missing = tangent.new_terms(*peaks, schedule.most_new(count), boldness, jolt=stalled)
-        if (stalled or settled) and not len(missing.amplitudes):
+        if (stalled or settled) and not len(missing.amplitudes) and not run.expired:
             return Solution(best.mixture(state.dims), "settled")
         terms = tangent.pruned(1e-2 * boldness**2).joined(missing)
 

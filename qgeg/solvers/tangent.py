@@ -14,6 +14,7 @@ from qgeg.core.fidelity import svd
 from qgeg.core.products import Mixture, expand, local_norms, overlaps, random_products, split
 from qgeg.core.state import Array, State
 from qgeg.solvers.landscape import Landscape
+from qgeg.solvers.run import Run
 
 _LEAST_GAIN = 1e-17
 _KNOWN = 0.999  # a peak this like a term is that term
@@ -85,9 +86,13 @@ class Tangent:
                 [b @ (shares * (b.conj().T @ b[:, leaders])) for b in split(vectors, dims)]
             )
             weights, vectors = shares.sum(axis=0), vectors / local_norms(vectors, dims)
-        return Terms(np.sqrt(weights), np.ascontiguousarray(vectors))
+        if len(weights) < len(self._singular):  # S would be singular, and Z blind to the gap
+            weights, vectors = (self._terms.amplitudes * self._scale) ** 2, self._terms.vectors
+        return Terms(np.sqrt(weights), np.array(vectors, order="C"))
 
-    def peaks(self, rng: np.random.Generator, starts: int, sweeps: int) -> tuple[Array, Array]:
+    def peaks(
+        self, rng: np.random.Generator, run: Run, starts: int, sweeps: int
+    ) -> tuple[Array, Array]:
         """Product vectors climbed towards maxima of ⟨φ|Z|φ⟩, and that height minus 1."""
         rows, floor = self.root.conj(), 0.0
         if rows.shape[0] == rows.shape[1]:
@@ -97,7 +102,12 @@ class Tangent:
         # The purifying index is one more party, so the search for pure states serves here too.
         dims = (len(rows), *self._dims)
         vectors = random_products(dims, starts, rng)
-        heights = Landscape.of(np.ascontiguousarray(rows), dims).climb(vectors, sweeps)
+        landscape = Landscape.of(np.ascontiguousarray(rows), dims)
+        stride = max(1, 2**28 // (landscape.cost * starts))  # sweeps between looks at the clock
+        for done in range(0, sweeps, stride):
+            heights = landscape.climb(vectors, min(stride, sweeps - done))
+            if run.expired:
+                break
         return vectors[len(rows) :], heights + (floor - 1)
 
     def new_terms(
