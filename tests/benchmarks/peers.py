@@ -76,7 +76,7 @@ def mixed_states(report, args):
             continue
         rho, cells = state(name), []
         for solver, (solve, largest) in SOLVERS.items():
-            cap = args.cap / 10 if solver == "entcalcpy" else args.cap
+            cap = args.cap / 20 if solver == "entcalcpy" else args.cap
             if len(rho) > largest:
                 cells.append("")
                 continue
@@ -127,7 +127,7 @@ def pure_states(report, args):
             continue
         ket, target = state(name), case.value + SAME_PEAK * (1 - case.value)
         hits, starts, start = 0, 0, time.perf_counter()
-        while hits < 20 and time.perf_counter() - start < args.cap / 2:
+        while hits < 20 and time.perf_counter() - start < args.cap / 4:
             value, _ = numqi.entangle.get_GME_pure_seesaw(ket.reshape(case.dims), seed=starts)
             hits, starts = hits + (value <= target), starts + 1
         theirs = (time.perf_counter() - start) / max(hits, 1)
@@ -166,7 +166,7 @@ def plot(runs, path):
 
 
 def main():
-    args = arguments(__doc__, cap=150.0, threads=1)
+    args = arguments(__doc__, cap=300.0, threads=1)
     torch.set_num_threads(args.threads)
     with threadpool_limits(args.threads):
         for solve, _ in SOLVERS.values():  # imports and caches are not charged to anyone
