@@ -84,14 +84,17 @@ class BlockMap:
         paired = matrix.conj().reshape(m, n, m, n).transpose(0, 2, 1, 3).reshape(m * m, n * n)
         return np.linalg.multi_dot([left.T, paired, right]).real.ravel()
 
-    def add_overlaps(self, metric: Array, total: Array) -> None:
-        """Add |⟨v_u|W|v_w⟩|² to the lower triangle of ``total``, and to some entries above it."""
+    def add_overlaps(self, metric: Array, total: Array, share: slice = slice(None)) -> None:
+        """Add |⟨v_u|W|v_w⟩|² to the lower triangle of ``total``, and to some entries above it.
+
+        ``share`` selects bands of columns, so that threads can fill one matrix together.
+        """
         (m, n), left, right = self._shape, self._left, self._right
         band, bras = right.shape[1], np.ascontiguousarray(right.conj().T)
         half = (metric.reshape(-1, n) @ right).reshape(m * n, m, band).swapaxes(0, 1).reshape(m, -1)
         # Tile by tile, so that the squares stay in cache.
         step = max(1, _TILE // band**2)
-        for first in range(0, left.shape[1], step):
+        for first in range(0, left.shape[1], step)[share]:
             images = left[:, first : first + step].T @ half
             columns = slice(first * band, (first + step) * band)
             images = images.reshape(-1, m * n, band).swapaxes(0, 1).reshape(m, -1)

@@ -12,7 +12,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -26,10 +28,11 @@ from qgeg.certificates.grid import (
     transpositions,
 )
 from qgeg.core.state import Array, State
-from qgeg.core.threads import single_thread
+from qgeg.core.threads import allowed_threads, single_thread
 
 _MOST_STEPS = 60
 _THREADED_UNKNOWNS = 1500
+_MOST_THREADS = 4  # they share the interpreter's lock between tiles
 
 
 def cost(state: State, level: Counts) -> tuple[float, float]:
@@ -153,14 +156,21 @@ def _newton_solver(fidelity: _Fidelity, cones: list[_Cone]) -> Callable[[Array],
     small = rows.shape[1] < _THREADED_UNKNOWNS
     with single_thread(small):
         matrix = scipy.linalg.blas.dsyrk(1.0, rows.T).T
-    with single_thread():
-        for cone in cones:
-            cone.block.add_overlaps(cone.frame @ _dagger(cone.frame), matrix)
+    _add_overlaps(cones, matrix, 1 if small else min(_MOST_THREADS, allowed_threads()))
     # A ridge at rounding level keeps the last steps solvable. Refinement takes it out again.
     matrix[np.diag_indices_from(matrix)] *= 1 + 1e-14
     with single_thread(small):
         factor = scipy.linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
     return lambda target: scipy.linalg.cho_solve(factor, target, check_finite=False)
+
+
+def _add_overlaps(cones: list[_Cone], matrix: Array, threads: int) -> None:
+    # The tiles are too small for BLAS's own threads, so each of ours takes whole tiles.
+    shares = [slice(first, None, threads) for first in range(threads)]
+    with single_thread(), ThreadPoolExecutor(threads) as pool:
+        for cone in cones:
+            add = partial(cone.block.add_overlaps, cone.frame @ _dagger(cone.frame), matrix)
+            list(pool.map(add, shares) if threads > 1 else map(add, shares))
 
 
 def _predict_and_correct(

@@ -22,6 +22,13 @@ def _blas(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def allowed_threads() -> int:
+    """How many threads BLAS may use now. Our own threads keep to the same limit."""
+    libraries = _blas("scipy.linalg" in sys.modules).info()
+    # Aer loads a serial BLAS of its own, which says nothing of the user's wishes.
+    return max((library["num_threads"] or 1 for library in libraries), default=1)
+
+
 @contextmanager
 def single_thread(wanted: bool = True) -> Iterator[None]:
     """Limit BLAS to one thread, if ``wanted``, and restore the caller's setting afterwards."""

@@ -10,8 +10,8 @@ from tests.benchmarks.harness import Report, arguments, capped, error_text, seco
 from tests.cases import CASES, Case, in_white_noise, noisy_brickwork, random_gibbs, state
 from tests.states import random_density, random_ket
 
-# States that played no part in any tuning. Their values are unknown, and not needed.
-FRESH = {
+# More states like the cases. Their values are unknown, and not needed.
+MORE = {
     "random_3x4": Case((3, 4), None, lambda: random_density((3, 4), 101)),
     "cold_3q": Case((2, 2, 2), None, lambda: random_gibbs((2, 2, 2), 102, 0.05)),
     "rank5_3x3": Case((3, 3), None, lambda: random_density((3, 3), 103, 5)),
@@ -45,7 +45,7 @@ def main():
     report = Report(args, "certificates.md")
     report.table("Case", "`gap`", "Width", "Time", "Level", "entcalcpy: width, time")
     qgeg.certify(state("random_2x2"))
-    for name, case in (CASES | FRESH).items():
+    for name, case in (CASES | MORE).items():
         if args.only not in name or math.prod(case.dims) > 64:
             continue
         rho = case.build()
