@@ -8,9 +8,7 @@ from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import DensityMatrix, Operator, SparsePauliOp, Statevector, partial_trace
 
 import qgeg
-from qgeg import adapters, exact
-from qgeg.certificates import splitting
-from qgeg.solvers.run import Run
+from qgeg import exact
 from tests import cases
 from tests.states import brickwork, random_density, random_ket
 
@@ -78,11 +76,20 @@ def test_a_large_ghz_state_is_certified_by_one_cut_but_has_no_witness():
         _ = result.witness
 
 
-def test_splitting_converges_on_the_bound_of_partial_transposes():
-    state = adapters.read(cases.state("haar_5q"))
-    certificates = splitting.iterates(state, state.factor, 1e12, Run())
-    *_, last = itertools.islice(certificates, 60)
-    assert 0 < cases.PURE["haar_5q"].value - last.bound(state) < 1e-3
+def test_a_random_state_of_five_qubits_climbs_past_the_levels_that_fall_short():
+    rho = random_density((2,) * 5, 11)
+    result = qgeg.certify(rho, gap=4e-3, max_time=None)
+    assert result.stop_reason == "gap_reached"
+    assert result.value - 4e-3 <= result.lower_bound == result.certificate.verify(rho)
+    assert sum(result.certificate.level) > 6
+
+
+@pytest.mark.parametrize("noise", [0.2, 1.0])
+def test_splitting_closes_in_on_a_closed_form(noise):
+    rho, truth = cases.dephased(cases.ghz(5), noise), exact.dephased_ghz(noise)
+    poor = qgeg.geometric_entanglement(rho, max_time=0)
+    result = qgeg.certify(poor, gap=1e-4, max_time=None)
+    assert truth - 1e-4 <= result.lower_bound <= truth
 
 
 def test_a_qiskit_witness_goes_straight_into_an_estimator():

@@ -85,7 +85,7 @@ def _split(dim: int, copies: int, moved: int) -> Array:
     return isometry
 
 
-def _embedding(dims: Sequence[int], level: Sequence[int], moved: Sequence[int]) -> Array:
+def embed(dims: Sequence[int], level: Sequence[int], moved: Sequence[int]) -> Array:
     """All parties' splits together: axes (stay, move) for each party, then the whole."""
     splits = [_split(*party) for party in zip(dims, level, moved, strict=True)]
     matrix = reduce(np.kron, [split.reshape(-1, split.shape[2]) for split in splits])
@@ -94,7 +94,7 @@ def _embedding(dims: Sequence[int], level: Sequence[int], moved: Sequence[int]) 
 
 def on_one_copy(root: Array, dims: Sequence[int], level: Sequence[int]) -> Array:
     """C: the operator BB† acting on one copy of each party."""
-    embedding = _embedding(dims, level, [1] * len(dims))
+    embedding = embed(dims, level, [1] * len(dims))
     moved = range(1, 2 * len(dims), 2)
     half = np.tensordot(root.conj().reshape(*dims, -1), embedding, (range(len(dims)), moved))
     half = half.reshape(-1, embedding.shape[-1])
@@ -104,7 +104,7 @@ def on_one_copy(root: Array, dims: Sequence[int], level: Sequence[int]) -> Array
 def pulled_back(block: Block, dims: Sequence[int], level: Sequence[int]) -> Array:
     """L†(GG†). It is nonnegative on product vectors, as ‖G†(φ^(k−b) ⊗ conj(φ)^b)‖² is."""
     moved, factor = block
-    embedding = _embedding(dims, level, moved)
+    embedding = embed(dims, level, moved)
     shape, axes = embedding.shape[:-1], 2 * len(dims)
     positive = factor @ factor.conj().T
     order = [(axis + axes * (axis % 2)) % (2 * axes) for axis in range(2 * axes)]

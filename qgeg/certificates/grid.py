@@ -9,27 +9,19 @@ from __future__ import annotations
 
 import math
 from functools import cache, reduce
-from itertools import product
 
 import numpy as np
 import scipy.linalg
 
 from qgeg.certificates.check import multisets
+from qgeg.certificates.levels import Counts
 from qgeg.core.products import balanced_cut, kron, random_products
 from qgeg.core.state import Array
-
-Counts = tuple[int, ...]
 
 _TILE = 2**15  # entries
 
 
-def transpositions(level: Counts) -> list[Counts]:
-    """The copies transposed per party in each block. b and k − b are the same block."""
-    every = product(*(range(copies + 1) for copies in level))
-    return [b for b in every if b <= tuple(k - n for k, n in zip(level, b, strict=True))]
-
-
-def _power(points: Array, copies: int) -> Array:
+def power(points: Array, copies: int) -> Array:
     """φ^k in the basis of the symmetric subspace, for each column φ."""
     words = multisets(len(points), copies)
     return np.array([count**0.5 * points[list(word)].prod(axis=0) for word, count in words.items()])
@@ -46,7 +38,7 @@ def _points(dim: int, copies: int) -> Array:
     """Well-spread unit vectors whose k-th powers' projectors are a basis."""
     count = math.comb(dim + copies - 1, copies) ** 2
     pool = random_products([dim], count + min(20 * count, 1000), np.random.default_rng(0))
-    _, pivots = scipy.linalg.qr(real_projectors(_power(pool, copies)), mode="r", pivoting=True)
+    _, pivots = scipy.linalg.qr(real_projectors(power(pool, copies)), mode="r", pivoting=True)
     return pool[:, pivots[:count]]
 
 
@@ -61,7 +53,7 @@ class BlockMap:
     def __init__(self, dims: Counts, level: Counts, moved: Counts) -> None:
         self.moved = moved
         local = [
-            kron(_power(points, k - b), _power(points, b).conj())
+            kron(power(points, k - b), power(points, b).conj())
             for points, k, b in zip(map(_points, dims, level), level, moved, strict=True)
         ]
         # The grid is a product, so every contraction can be done one half at a time.

@@ -10,7 +10,6 @@ variables for the fidelity. Here that is the equation ZσZ = ρ, linearised like
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,14 +18,10 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from qgeg.certificates.budget import Cost
 from qgeg.certificates.certificate import Certificate, block_size
-from qgeg.certificates.grid import (
-    BlockMap,
-    Counts,
-    product_vectors,
-    real_projectors,
-    transpositions,
-)
+from qgeg.certificates.grid import BlockMap, product_vectors, real_projectors
+from qgeg.certificates.levels import Counts, transpositions
 from qgeg.core.state import Array, State
 from qgeg.core.threads import allowed_threads, single_thread
 
@@ -35,13 +30,13 @@ _THREADED_UNKNOWNS = 1500
 _MOST_THREADS = 4  # they share the interpreter's lock between tiles
 
 
-def cost(state: State, level: Counts) -> tuple[float, float]:
-    """Roughly the floating-point operations of one step at this level, and the bytes it holds."""
+def cost(state: State, level: Counts) -> Cost:
+    """The cost of one step at this level."""
     dims = state.dims
     unknowns = float(block_size(dims, level, (0,) * len(dims))) ** 2
-    blocks = math.ceil(math.prod(copies + 1 for copies in level) / 2)
+    blocks = len(transpositions(level))
     work = unknowns**2 * (unknowns / 3 + state.rank**2 + 200 * blocks) + 5e7 * blocks
-    return work, unknowns * (10 * unknowns + 32 * state.rank**2)
+    return Cost(work, unknowns * (10 * unknowns + 32 * state.rank**2))
 
 
 def _dagger(matrix: Array) -> Array:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import cycle
+from itertools import pairwise
 
 import numpy as np
 
-from qgeg.certificates import cuts, interior, splitting
+from qgeg.certificates import cuts, interior, levels, splitting
+from qgeg.certificates.budget import Budget
 from qgeg.certificates.certificate import Certificate
-from qgeg.certificates.grid import Counts
+from qgeg.certificates.levels import Counts
+from qgeg.certificates.trend import Trend
 from qgeg.core.fidelity import svd
-from qgeg.core.limits import memory_limit
 from qgeg.core.state import Array
 from qgeg.core.threads import single_thread
 from qgeg.measure import solve
@@ -23,20 +23,12 @@ from qgeg.progress import Bar
 from qgeg.result import Result
 from qgeg.solvers.run import Run
 
-_SPEED = 3e10  # operations per second, until a level has measured it
-_USEFUL_STEPS = 6  # an interior-point run cut shorter than this proves little
-_MOST_BYTES = 2**32
 _ROUNDING_WIDTH = 1e-6  # as close as the interior-point method is sure to get
-
-
-def _ladder(dims: Counts) -> Iterator[Counts]:
-    """Levels to try. The hierarchy is complete with one party, the largest, left unextended."""
-    level = [1] * len(dims)
-    yield tuple(level)
-    order = [party for party in np.argsort(dims, kind="stable")[:-1] if dims[party] > 1]
-    for party in cycle(order):
-        level[party] += 1
-        yield tuple(level)
+_MOST_DIMENSION = 2**10  # beyond it only cuts are affordable
+_QUICK_WORK = 3e9  # interior-point steps this cheap are not worth scouting for
+# Steps. A search cut shorter than "useful" proves little.
+_USEFUL_INTERIOR, _FULL_INTERIOR = 10, 20
+_USEFUL_SPLITTING, _FULL_SPLITTING = 30, 70
 
 
 class Interval:
@@ -49,9 +41,8 @@ class Interval:
         self._gap, self._rng, self._run, self._bar = gap, rng, run, bar
         self._certificate: Certificate | None = None
         self._bound = 0.0
-        self._speed = _SPEED
+        self._budget = Budget(run)
         self._hurried = False  # whether the clock has cut a search short
-        self._bytes = min(_MOST_BYTES, memory_limit() / 2)
 
     @property
     def _width(self) -> float:
@@ -67,13 +58,11 @@ class Interval:
             self._offer(self._result.certificate)
         if not self._result.converged:
             self._polish(1e-4)
-        root = self._slope_root()
-        affordable = self._obstacle((1,) * len(self._state.dims)) is None
-        splittable = not affordable and self._splitting_fits()
-        self._try_cuts(root, share=0.2 if affordable or splittable else 1.0)
-        if splittable and not self._closed:
-            self._try_splitting(root)
-        reason = "gap_reached" if self._closed else self._climb()
+        obstacle = self._first_obstacle()
+        self._try_cuts(share=1.0 if obstacle else 0.2)
+        if obstacle and self._hurried:
+            obstacle = "max_time"
+        reason = "gap_reached" if self._closed else obstacle or self._climb()
         return replace(
             self._result, lower_bound=self._bound, certificate=self._certificate, stop_reason=reason
         )
@@ -111,10 +100,11 @@ class Interval:
         # The search leaves the slope of tiny eigenvalues unsettled. They may as well count as 0.
         return factor @ left / np.sqrt(singular + 1e-7)
 
-    def _try_cuts(self, root: Array, share: float) -> None:
+    def _try_cuts(self, share: float) -> None:
+        root, speed = self._slope_root(), self._budget.speed
         seconds = share * max(self._run.remaining, 0.05)
-        work = max(1e9, seconds * self._speed / 3)
-        reserve = min(work, cuts.check_work(math.isqrt(root.size), root.size)) / self._speed
+        work = max(1e9, seconds * speed / 3)
+        reserve = min(work, cuts.check_work(math.isqrt(root.size), root.size)) / speed
         dims, search = self._state.dims, Run(max(0.01, seconds - reserve))
         enough = self._result.fidelity + self._gap / 2 if self._state.rank == 1 else 0.0
         with single_thread(root.size < 2**18):
@@ -122,53 +112,77 @@ class Interval:
         self._hurried = search.expired
         self._offer(Certificate(self._state.layout, root, cut=cut))
 
-    def _splitting_fits(self) -> bool:
-        size = len(self._state.factor)
-        quick = 60 * splitting.block_work(size) < self._run.remaining * self._speed
-        return quick and 200 * 16 * size**2 < self._bytes
-
-    def _try_splitting(self, root: Array) -> None:
-        # Each check takes about as long as a step, and the last one must fit too.
-        run = Run(0.95 * self._run.remaining)
-        work = min(run.remaining * self._speed, 1e13)
-        for certificate in splitting.iterates(self._state, root, work, run):
-            self._offer(certificate)
-            if self._closed:
-                return
-        self._hurried = run.expired
-
-    def _obstacle(self, level: Counts) -> str | None:
-        """What keeps the interior-point method from this level, if anything."""
-        if math.prod(self._state.dims) > 2**10:
+    def _first_obstacle(self) -> str | None:
+        """What rules out even the lowest level with one block, if anything."""
+        if len(self._state.factor) > _MOST_DIMENSION:
             return "max_memory"
-        work, nbytes = interior.cost(self._state, level)
-        if nbytes > self._bytes:
-            return "max_memory"
-        return "max_time" if _USEFUL_STEPS * work > self._run.remaining * self._speed else None
+        lowest = (1,) * len(self._state.dims)
+        cost = splitting.cost(self._state, lowest, levels.transpositions(lowest)[:2])
+        return self._budget.obstacle(cost, _FULL_SPLITTING)
 
     def _climb(self) -> str:
         """Raise the level until the gap is reached or something is in the way."""
-        for level in _ladder(self._state.dims):
-            if (obstacle := self._obstacle(level)) is not None:
-                return "max_time" if self._hurried else obstacle
-            if (reason := self._try_level(level)) is not None:
-                return reason
+        for level, higher in pairwise(levels.ladder(self._state.dims)):
+            cost = interior.cost(self._state, level)
+            if cost.work > _QUICK_WORK:
+                reason = self._split(level, higher)
+            else:
+                reason = self._budget.obstacle(cost, _USEFUL_INTERIOR) or self._refine(level)
+            if reason is not None:
+                return "gap_reached" if self._closed else reason
         return "rounding"
 
-    def _try_level(self, level: Counts) -> str | None:
-        """Run one level. Returns the reason to stop altogether, if there is one."""
-        work, _ = interior.cost(self._state, level)
-        start = time.monotonic()
+    def _blocks(self, level: Counts) -> list[Counts]:
+        """The blocks of a level. At the lowest, a few run in full prove more than all in part."""
+        blocks = levels.balanced_transpositions(level)
+        if max(level) > 1:
+            return blocks
+        fixed = splitting.cost(self._state, level, blocks[:1])
+        each = splitting.block_cost(len(self._state.factor))
+        most = max(1, self._budget.room(fixed, each, _FULL_SPLITTING))
+        return levels.most_entangled_cuts(self._state, most, self._run)
+
+    def _split(self, level: Counts, higher: Counts) -> str | None:
+        """Run one level by splitting. Returns the reason to stop altogether, if there is one."""
+        blocks, budget = self._blocks(level), self._budget
+        cost, exact = splitting.cost(self._state, level, blocks), interior.cost(self._state, level)
+        onward = splitting.cost(self._state, higher, levels.balanced_transpositions(higher))
+        if (obstacle := budget.obstacle(cost, _USEFUL_SPLITTING / 2)) is not None:
+            return obstacle
+        trend, start = Trend(), time.monotonic()
+        proofs = splitting.iterates(self._state, level, blocks, self._result._mixture, self._run)
+        for certificate, limit in proofs:
+            bound = self._offer(certificate)
+            if self._closed:
+                return "gap_reached"
+            trend.add(bound, limit)
+            budget.measure(cost, (time.monotonic() - start) / trend.steps)
+            if trend.ends_below(self._result.value, self._gap):
+                obstacle = budget.obstacle(onward, max(_USEFUL_SPLITTING, trend.steps))
+                done = obstacle is None or self._falls_short(bound, limit)
+                if done and not self._lowers_value():
+                    return obstacle
+            elif trend.steps >= _FULL_SPLITTING:
+                # The width falls as 1/steps, where the interior-point method gains whole digits.
+                work = trend.steps * cost.work * (self._result.value - bound)
+                obstacle = budget.obstacle(exact, _USEFUL_INTERIOR)
+                stalled = trend.steps > 4 * _FULL_SPLITTING and trend.stalled(self._result.value)
+                if obstacle is None and (stalled or work > _FULL_INTERIOR * exact.work * self._gap):
+                    proofs.close()
+                    return self._refine(level)
+                if stalled and not self._lowers_value():
+                    return obstacle
+        return "max_time"
+
+    def _refine(self, level: Counts) -> str | None:
+        """Run one level by the interior-point method. Returns what `_split` does."""
+        cost, start = interior.cost(self._state, level), time.monotonic()
         for steps, (certificate, limit) in enumerate(interior.iterates(self._state, level), 1):
             bound = self._offer(certificate)
             step_time = (time.monotonic() - start) / steps
-            if step_time > 1 or work > self._speed * step_time:  # short steps understate it
-                self._speed = work / step_time
-            # Either end may be what holds the interval open, and the upper one is cheap to test.
+            self._budget.measure(cost, step_time)
             while self._falls_short(bound, limit):
-                before = self._result.value
-                self._polish(self._width)
-                if self._result.value > before - self._width / 10:
+                if not self._lowers_value():
                     return "gap_reached" if self._closed else None
             if self._closed:
                 return "gap_reached"
@@ -183,3 +197,9 @@ class Interval:
         """Whether a level cannot close the interval, and has given most of what it can."""
         shortfall = self._result.value - limit
         return not self._closed and shortfall > self._gap and limit - bound < 0.15 * shortfall
+
+    def _lowers_value(self) -> bool:
+        """Search again for the upper bound, and say whether that end held the interval open."""
+        before = self._result.value
+        self._polish(self._width)
+        return self._result.value < before - self._width / 10

@@ -1,4 +1,4 @@
-"""Keeps BLAS on one thread where waking a second one costs more than it gives."""
+"""How many threads to use: the caller's limit, or one where a second costs more than it gives."""
 
 from __future__ import annotations
 

@@ -20,6 +20,7 @@ MORE = {
     "circuit_5q_b": Case((2,) * 5, None, lambda: noisy_brickwork(5, 106)),
     "random_5q": Case((2,) * 5, None, lambda: random_density((2,) * 5, 107)),
     "circuit_6q_b": Case((2,) * 6, None, lambda: noisy_brickwork(6, 108)),
+    "random_6q": Case((2,) * 6, None, lambda: random_density((2,) * 6, 109)),
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import qgeg
-from qgeg.certificates import check, grid
+from qgeg.certificates import check, grid, levels
 from qgeg.certificates.certificate import block_size
 from qgeg.core.products import random_products
 from tests import cases
@@ -43,7 +43,7 @@ def obvious_pull_back(positive, dims, level, moved):
 @pytest.mark.parametrize(("dims", "level"), LEVELS)
 def test_each_block_map_matches_the_full_space(dims, level):
     rng = np.random.default_rng(0)
-    for moved in grid.transpositions(level):
+    for moved in levels.transpositions(level):
         factor = gaussian(rng, block_size(dims, level, moved), 3)
         expected = obvious_pull_back(factor @ factor.conj().T, dims, level, moved)
         np.testing.assert_allclose(
@@ -101,7 +101,7 @@ def test_a_certificate_holds_in_fifty_digit_arithmetic(rho, dims):
 
     def embedding(moved):
         # The entries are square roots of fractions with small denominators.
-        squares = check._embedding(dims, certificate.level, moved) ** 2
+        squares = check.embed(dims, certificate.level, moved) ** 2
         return np.vectorize(lambda x: mpmath.sqrt(mpmath.mpf(round(x * 720)) / 720))(squares)
 
     def pulled_back(moved, operator):

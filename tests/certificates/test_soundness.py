@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import qgeg
 from qgeg import adapters, exact
-from qgeg.certificates import interior, splitting
+from qgeg.certificates import interior, levels, splitting
 from qgeg.certificates.certificate import Certificate
 from qgeg.solvers.run import Run
 from tests import cases
@@ -55,7 +55,10 @@ def test_every_iterate_of_either_search_is_sound(kind, seed):
     state = adapters.read(rho, dims)
     level = (2,) + (1,) * (len(dims) - 1)
     certificates = [certificate for certificate, _ in interior.iterates(state, level)]
-    certificates += itertools.islice(splitting.iterates(state, state.factor, 1e9, Run()), 5)
+    start = qgeg.geometric_entanglement(rho, dims=dims, max_time=0)._mixture
+    for run in Run(0), Run():
+        proofs = splitting.iterates(state, level, levels.transpositions(level), start, run)
+        certificates += [certificate for certificate, _ in itertools.islice(proofs, 5)]
     assert truth - 1e-6 < max(certificate.bound(state) for certificate in certificates) <= truth
 
 

@@ -1,0 +1,39 @@
+"""Reading where a splitting run is heading, long before it gets there."""
+
+from __future__ import annotations
+
+from qgeg.certificates.splitting import STEPS_PER_CERTIFICATE
+
+_DRIFT = 0.02  # after k steps, a level that is tight may still seem short by this over k
+
+
+class Trend:
+    """The bounds that a run has proved, and its estimates of the level's limit."""
+
+    def __init__(self) -> None:
+        self._bounds: list[float] = []
+        self._limits: list[float] = []
+
+    def add(self, bound: float, limit: float) -> None:
+        """Note the next certificate."""
+        self._bounds.append(max([bound, *self._bounds[-1:]]))
+        self._limits.append(limit)
+
+    @property
+    def steps(self) -> int:
+        """The steps so far."""
+        return STEPS_PER_CERTIFICATE * len(self._bounds)
+
+    @property
+    def _halfway(self) -> int:
+        return max(0, len(self._bounds) // 2 - 1)
+
+    def ends_below(self, value: float, gap: float) -> bool:
+        """Whether the level's limit has settled at more than ``gap`` below ``value``."""
+        shortfall = value - self._limits[-1]
+        steady = abs(self._limits[-1] - self._limits[self._halfway]) < 0.5 * shortfall
+        return len(self._limits) > 1 and steady and shortfall > max(gap, _DRIFT / self.steps)
+
+    def stalled(self, value: float) -> bool:
+        """Whether the second half of the run took less than a tenth off the width."""
+        return value - self._bounds[-1] > 0.9 * (value - self._bounds[self._halfway])
