@@ -21,13 +21,14 @@ MORE = {
     "random_5q": Case((2,) * 5, None, lambda: random_density((2,) * 5, 107)),
     "circuit_6q_b": Case((2,) * 6, None, lambda: noisy_brickwork(6, 108)),
     "random_6q": Case((2,) * 6, None, lambda: random_density((2,) * 6, 109)),
+    "haar_7q": Case((2,) * 7, None, lambda: random_ket((2,) * 7, 110)),
 }
 
 
 def wanted_width(dims, pure):
-    if pure or dims == (4, 4) or math.prod(dims) <= 12:
+    if (pure and len(dims) < 8) or dims == (4, 4) or math.prod(dims) <= 12:
         return 1e-6
-    return 1e-5 if len(dims) == 4 else 4e-3
+    return {4: 1e-5, 8: 1e-2}.get(len(dims), 4e-3)
 
 
 def peer_cell(rho, dims, value, cap):
@@ -42,15 +43,15 @@ def peer_cell(rho, dims, value, cap):
 
 
 def main():
-    args = arguments(__doc__, cap=30.0)
+    args = arguments(__doc__, cap=30.0, gap=0.0)
     report = Report(args, "certificates.md")
     report.table("Case", "`gap`", "Width", "Time", "Level", "entcalcpy: width, time")
     qgeg.certify(state("random_2x2"))
     for name, case in (CASES | MORE).items():
-        if args.only not in name or math.prod(case.dims) > 64:
+        if args.only not in name or len(case.dims) > 8:
             continue
         rho = case.build()
-        gap, start = wanted_width(case.dims, rho.ndim == 1), time.perf_counter()
+        gap, start = args.gap or wanted_width(case.dims, rho.ndim == 1), time.perf_counter()
         result = qgeg.certify(rho, dims=case.dims, gap=gap, progress=False)
         seconds = time.perf_counter() - start
         report.row(
