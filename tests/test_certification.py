@@ -69,6 +69,13 @@ def test_a_large_pure_state_gets_the_best_cut():
     assert not result.converged
 
 
+def test_a_ket_spends_no_time_on_a_block_that_cannot_beat_its_cut(monkeypatch):
+    monkeypatch.delattr("qgeg.certificates.splitting.iterates")
+    result = qgeg.certify(random_ket((2,) * 10, 1))
+    assert result.certificate.cut
+    assert (result.stop_reason, result.lower_bound > 0.85) == ("max_time", True)
+
+
 def test_a_large_ghz_state_is_certified_by_one_cut_but_has_no_witness():
     result = qgeg.certify(Statevector(cases.ghz(18)))
     assert 0.5 - 1e-9 < result.lower_bound <= 0.5

@@ -28,7 +28,7 @@ _MOST_DIMENSION = 2**10  # beyond it only cuts are affordable
 _QUICK_WORK = 3e9  # interior-point steps this cheap are not worth scouting for
 # Steps. A search cut shorter than "useful" proves little.
 _USEFUL_INTERIOR, _FULL_INTERIOR = 10, 20
-_USEFUL_SPLITTING, _FULL_SPLITTING = 30, 70
+_LEAST_SPLITTING, _USEFUL_SPLITTING, _FULL_SPLITTING = 15, 30, 70
 
 
 class Interval:
@@ -113,12 +113,14 @@ class Interval:
         self._offer(Certificate(self._state.layout, root, cut=cut))
 
     def _first_obstacle(self) -> str | None:
-        """What rules out even the lowest level with one block, if anything."""
+        """What rules out even the lowest level with a few blocks, if anything."""
         if len(self._state.factor) > _MOST_DIMENSION:
             return "max_memory"
         lowest = (1,) * len(self._state.dims)
-        cost = splitting.cost(self._state, lowest, levels.transpositions(lowest)[:2])
-        return self._budget.obstacle(cost, _FULL_SPLITTING)
+        # For a ket, one transposed block proves no more than its cut does.
+        blocks, steps = (3, _FULL_SPLITTING) if self._state.rank == 1 else (2, _LEAST_SPLITTING)
+        cost = splitting.cost(self._state, lowest, levels.transpositions(lowest)[:blocks])
+        return self._budget.obstacle(cost, steps)
 
     def _climb(self) -> str:
         """Raise the level until the gap is reached or something is in the way."""
@@ -147,7 +149,7 @@ class Interval:
         blocks, budget = self._blocks(level), self._budget
         cost, exact = splitting.cost(self._state, level, blocks), interior.cost(self._state, level)
         onward = splitting.cost(self._state, higher, levels.balanced_transpositions(higher))
-        if (obstacle := budget.obstacle(cost, _USEFUL_SPLITTING / 2)) is not None:
+        if (obstacle := budget.obstacle(cost, _LEAST_SPLITTING)) is not None:
             return obstacle
         trend, start = Trend(), time.monotonic()
         proofs = splitting.iterates(self._state, level, blocks, self._result._mixture, self._run)
