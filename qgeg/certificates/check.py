@@ -101,13 +101,18 @@ def on_one_copy(root: Array, dims: Sequence[int], level: Sequence[int]) -> Array
     return half.conj().T @ half
 
 
+def transposing_order(parties: int) -> list[int]:
+    """The order of an operator's axes, as `embed` lays them out, that transposes what moved."""
+    axes = 2 * parties
+    return [(axis + axes * (axis % 2)) % (2 * axes) for axis in range(2 * axes)]
+
+
 def pulled_back(block: Block, dims: Sequence[int], level: Sequence[int]) -> Array:
     """L†(GG†). It is nonnegative on product vectors, as ‖G†(φ^(k−b) ⊗ conj(φ)^b)‖² is."""
     moved, factor = block
     embedding = embed(dims, level, moved)
-    shape, axes = embedding.shape[:-1], 2 * len(dims)
+    shape, order = embedding.shape[:-1], transposing_order(len(dims))
     positive = factor @ factor.conj().T
-    order = [(axis + axes * (axis % 2)) % (2 * axes) for axis in range(2 * axes)]
     transposed = positive.reshape(shape * 2).transpose(order).reshape(positive.shape)
     matrix = embedding.reshape(len(factor), embedding.shape[-1])
     return matrix.T @ transposed @ matrix

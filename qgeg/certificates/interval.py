@@ -42,7 +42,6 @@ class Interval:
         self._certificate: Certificate | None = None
         self._bound = 0.0
         self._budget = Budget(run)
-        self._hurried = False  # whether the clock has cut a search short
 
     @property
     def _width(self) -> float:
@@ -59,8 +58,8 @@ class Interval:
         if not self._result.converged:
             self._polish(1e-4)
         obstacle = self._first_obstacle()
-        self._try_cuts(share=1.0 if obstacle else 0.2)
-        if obstacle and self._hurried:
+        hurried = self._try_cuts(share=1.0 if obstacle else 0.2)
+        if obstacle and hurried:
             obstacle = "max_time"
         reason = "gap_reached" if self._closed else obstacle or self._climb()
         return replace(
@@ -100,7 +99,8 @@ class Interval:
         # The search leaves the slope of tiny eigenvalues unsettled. They may as well count as 0.
         return factor @ left / np.sqrt(singular + 1e-7)
 
-    def _try_cuts(self, share: float) -> None:
+    def _try_cuts(self, share: float) -> bool:
+        """Offer the best cut, and say whether the clock ended the search for it."""
         root, speed = self._slope_root(), self._budget.speed
         seconds = share * max(self._run.remaining, 0.05)
         work = max(1e9, seconds * speed / 3)
@@ -109,8 +109,9 @@ class Interval:
         enough = self._result.fidelity + self._gap / 2 if self._state.rank == 1 else 0.0
         with single_thread(root.size < 2**18):
             cut = cuts.best_cut(root, dims, enough, work, search, self._show)
-        self._hurried = search.expired
+        hurried = search.expired  # read before the check, which takes time of its own
         self._offer(Certificate(self._state.layout, root, cut=cut))
+        return hurried
 
     def _first_obstacle(self) -> str | None:
         """What rules out even the lowest level with a few blocks, if anything."""
@@ -130,22 +131,23 @@ class Interval:
                 reason = self._split(level, higher)
             else:
                 reason = self._budget.obstacle(cost, _USEFUL_INTERIOR) or self._refine(level)
+            if self._closed:
+                return "gap_reached"
             if reason is not None:
-                return "gap_reached" if self._closed else reason
+                return reason
         return "rounding"
 
     def _blocks(self, level: Counts) -> list[Counts]:
         """The blocks of a level. At the lowest, a few run in full prove more than all in part."""
-        blocks = levels.balanced_transpositions(level)
         if max(level) > 1:
-            return blocks
-        fixed = splitting.cost(self._state, level, blocks[:1])
+            return levels.balanced_transpositions(level)
+        fixed = splitting.cost(self._state, level, [(0,) * len(level)])
         each = splitting.block_cost(len(self._state.factor))
         most = max(1, self._budget.room(fixed, each, _FULL_SPLITTING))
         return levels.most_entangled_cuts(self._state, most, self._run)
 
     def _split(self, level: Counts, higher: Counts) -> str | None:
-        """Run one level by splitting. Returns the reason to stop altogether, if there is one."""
+        """Run one level by splitting. Returns what rules out going on, if anything."""
         blocks, budget = self._blocks(level), self._budget
         cost, exact = splitting.cost(self._state, level, blocks), interior.cost(self._state, level)
         onward = splitting.cost(self._state, higher, levels.balanced_transpositions(higher))
@@ -156,7 +158,7 @@ class Interval:
         for certificate, limit in proofs:
             bound = self._offer(certificate)
             if self._closed:
-                return "gap_reached"
+                return None
             trend.add(bound, limit)
             budget.measure(cost, (time.monotonic() - start) / trend.steps)
             if trend.ends_below(self._result.value, self._gap):
@@ -185,14 +187,12 @@ class Interval:
             self._budget.measure(cost, step_time)
             while self._falls_short(bound, limit):
                 if not self._lowers_value():
-                    return "gap_reached" if self._closed else None
+                    return None
             if self._closed:
-                return "gap_reached"
+                return None
             if self._run.remaining < step_time:
                 return "max_time"
         self._polish(self._width)
-        if self._closed:
-            return "gap_reached"
         return "rounding" if self._width < _ROUNDING_WIDTH + 4 * self._state.doubt**0.5 else None
 
     def _falls_short(self, bound: float, limit: float) -> bool:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
-from qgeg.certificates.check import embed
+from qgeg.certificates.check import embed, transposing_order
 from qgeg.certificates.levels import Counts
 from qgeg.core.state import Array
 
@@ -36,8 +36,7 @@ def _entries(dims: Counts, level: Counts, moved: Counts) -> tuple[Array, Array, 
 def block_map(dims: Counts, level: Counts, moved: Counts) -> csr_array:
     """L, an isometry: split off the ``moved`` copies and transpose them."""
     columns, values, width = _entries(dims, level, moved)
-    axes = columns.ndim
-    order = [(axis + axes * (axis % 2)) % (2 * axes) for axis in range(2 * axes)]
+    order = transposing_order(len(dims))
     columns = np.add.outer(width * columns, columns).transpose(order).ravel()
     values = np.multiply.outer(values, values).transpose(order).ravel()
     return csr_array((values, columns, np.arange(len(values) + 1)), shape=(len(values), width**2))
