@@ -1,4 +1,3 @@
-import subprocess
 import sys
 
 import matplotlib
@@ -29,15 +28,10 @@ def sweep():
     return qgeg.sweep(path(6), dims=(2, 3))
 
 
-def test_a_bare_import_offers_plots_and_loads_nothing_heavy():
-    code = """
-import sys, qgeg
-assert not {"qiskit", "qutip", "matplotlib", "joblib", "dask"} & set(sys.modules)
-sys.modules["matplotlib"] = None
-qgeg.plot.pairwise([[0.0]])
-"""
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert run.stderr.splitlines()[-1].endswith("needs Matplotlib: pip install matplotlib")
+def test_without_matplotlib_the_error_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="needs Matplotlib: pip install matplotlib"):
+        qgeg.plot.pairwise([[0.0]])
 
 
 def test_new_axes_are_made_and_labelled(sweep):

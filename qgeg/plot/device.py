@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qgeg.core.state import Array
-from qgeg.depth import Depth
 from qgeg.plot.axes import axes_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from qgeg.depth import Depth
 
 _LAYOUT_STEPS = 300
 _MOST_NUMBERED = 160  # qubits; the numbers of more would be too small to read
