@@ -58,8 +58,10 @@ def test_the_ring_has_the_published_spectrum():
 
 
 def test_the_command_writes_everything_and_reuses_the_other_solver(tmp_path, monkeypatch, capsys):
-    # One easy point of each grid: the precisions are tested above.
+    # One point of each grid, solved roughly: the precisions are tested above.
     monkeypatch.setattr(experiments.Experiment, "points", lambda self, thin: self.grid[:1])
+    for experiment in experiments.EXPERIMENTS:
+        monkeypatch.setitem(experiment.seesaw, "tol", 1e-2)
     main(["--output", str(tmp_path), "--solver", "seesaw"])
     assert "| States | Paper | See-saw |\n" in capsys.readouterr().out
     assert "| Paper | See-saw |\n" in (tmp_path / "paper-tables.md").read_text(encoding="utf-8")

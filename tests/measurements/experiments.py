@@ -1,5 +1,7 @@
 """States, and experiments on them that Qiskit's own classes simulate."""
 
+from functools import cache
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Operator, Statevector
@@ -54,6 +56,7 @@ TABLE = {
 }
 
 
+@cache
 def rotation(setting):
     circuit = QuantumCircuit(len(setting))
     for qubit, letter in enumerate(reversed(setting)):

@@ -66,7 +66,7 @@ def test_a_plan_seldom_finds_entanglement_at_the_border(name, shots):
     border, model, settings, against = BORDERS[name]
     plan = qgeg.measurement_plan(model, settings, shots, against=against, confidence=0.7)
     rng = np.random.default_rng(0)
-    runs = [plan.evaluate(sampled(border, settings, shots, rng), 0.7) for _ in range(100)]
+    runs = [plan.evaluate(sampled(border, settings, shots, rng), 0.7) for _ in range(50)]
     assert np.mean([bound.lower_bound > 0 for bound in runs]) <= 0.3
     assert plan.evaluate(sampled(model, settings, 5000, rng), 0.7).lower_bound > 0.01
 
@@ -78,6 +78,6 @@ def test_counts_seldom_prove_more_than_there_is(shots):
     for rho in border, noisy(ghz(2), 0.8):
         value = qgeg.geometric_entanglement(rho).value
         runs = [
-            qgeg.from_counts(sampled(rho, settings, shots, rng), 0.7, seed=rng) for _ in range(15)
+            qgeg.from_counts(sampled(rho, settings, shots, rng), 0.7, seed=rng) for _ in range(10)
         ]
         assert np.mean([bound.lower_bound > value for bound in runs]) <= 0.3

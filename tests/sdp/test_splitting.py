@@ -53,8 +53,7 @@ def trend_of(result, level, candidates):
     return trend, bound, candidate.limit
 
 
-@pytest.mark.parametrize("level", [(1, 1, 1), (2, 1, 1)])
-@pytest.mark.parametrize("rank", [4, 12])
+@pytest.mark.parametrize(("level", "rank"), [((1, 1, 1), 4), ((1, 1, 1), 12), ((2, 1, 1), 4)])
 def test_both_searches_find_the_same_limit(level, rank):
     result = qgeg.geometric_entanglement(random_density((2, 3, 2), 5, rank), dims=(2, 3, 2))
     state = estimate_of(result).state

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -10,11 +11,10 @@ import qgeg
 from tests.workflows.models import path
 
 KILLED_SWEEP = """
-import os, sys, qgeg
-from tests.workflows.models import path
+import os, pickle, sys, qgeg
 
 def states():
-    yield from path(5)[:3]
+    yield from pickle.load(sys.stdin.buffer)
     os._exit(9)
 
 qgeg.sweep(states(), dims=(2, 3), checkpoint=sys.argv[1])
@@ -29,7 +29,8 @@ def files(folder):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_killed_sweep_resumes(tmp_path, n_jobs):
     command = [sys.executable, "-c", KILLED_SWEEP, tmp_path]
-    assert subprocess.run(command, cwd=Path(__file__).parents[2]).returncode == 9
+    states = pickle.dumps(path(5)[:3])
+    assert subprocess.run(command, input=states, cwd=Path(__file__).parents[2]).returncode == 9
     before = files(tmp_path)
     resumed = qgeg.sweep(path(5), dims=(2, 3), checkpoint=tmp_path, n_jobs=n_jobs)
     assert (len(before), len(files(tmp_path))) == (3, 5)

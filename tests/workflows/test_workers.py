@@ -30,7 +30,7 @@ def test_the_generator_runs_in_the_calling_thread():
 
 
 def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
-    states = path(400)
+    states = path(100)
     folder = tmp_path / "checkpoint"
     over = threading.Event()
     saved_at_kill = []

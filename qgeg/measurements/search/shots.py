@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -119,13 +120,17 @@ class Shots(Outcomes):
         self.identity = np.full(self.probabilities.size, 1 / len(settings))
         self._test = EValue(self.identity[: len(settings)], _usual_scale(shots, risk))
 
+    @cached_property
+    def _columns(self) -> Array:
+        return _kets(self._settings)
+
     def newton(self, pairs: Sequence[tuple[Array, Array]], diagonal: Array) -> Solve:
         from scipy.sparse import diags_array  # only now, since `import qgeg` spares SciPy
         from scipy.sparse.linalg import LinearOperator, cg
 
         squares = [(left @ left.conj().T, right @ right.conj().T) for left, right in pairs]
         if len(diagonal) <= _MOST_FACTORED:
-            kets = _kets(self._settings)
+            kets = self._columns
             overlaps = ([kets.conj().T @ square @ kets for square in pair] for pair in squares)
             return by_cholesky(np.sum([(a * b.T).real for a, b in overlaps], axis=0), diagonal)
 

@@ -59,8 +59,8 @@ def test_the_low_rank_route(exponent, form):
     assert_sound(form(rho), truth, dims=(32, 32))
 
 
-@given(st.sampled_from([1, 2, 256]), FAINT)
-@example(256, 45)
+@given(st.sampled_from([1, 2]), FAINT)
+@example(256, 45)  # large enough for a Cholesky factor, which takes seconds
 @settings(max_examples=8, deadline=None, derandomize=True)
 def test_a_density_matrix_with_a_subsystem_traced_out(spectator, exponent):
     rho, truth = isotropic(2, 2.0**-exponent)

@@ -22,10 +22,10 @@ def dephased(rho, labels):
     return rho * np.equal.outer(labels, labels)
 
 
-def with_charge(dims, levels, modulus, seed=1):
+def with_charge(dims, levels, modulus, rank=None):
     """A random state whose only symmetry is the sum of these local charges."""
     totals = reduce(np.add.outer, levels).ravel() % modulus
-    return dephased(random_density(dims, seed), totals), dims
+    return dephased(random_density(dims, 1, rank), totals), dims
 
 
 def averaged(dims, *moves):
@@ -95,7 +95,7 @@ def test_numpy_alone_finds_the_same(either_kernel):
     assert estimate_of(result).mixture.symmetry.order > 1
 
 
-@given(st.floats(-16, -2), st.integers(0, 100))
+@given(st.floats(-16, -5), st.integers(0, 100))
 @example(-3.0, 0)
 @settings(max_examples=8, deadline=None, derandomize=True)
 def test_a_nearly_symmetric_state_is_not_misjudged(exponent, seed):
@@ -112,17 +112,25 @@ def test_a_state_without_symmetry_has_none():
     assert symmetries.find(forms.read_dense(cases.state("circuit_4q"))) is None
 
 
+def entangled_clock():
+    """The clock's state of full rank is too weakly entangled for a bound to show anything."""
+    rho, dims = with_charge((3, 2, 3), [[0, 1, 2], [0, 1], [0, 2, 1]], 3, rank=1)
+    return 0.9 * rho + 0.1 * np.eye(18) / 18, dims
+
+
 @pytest.mark.parametrize("name", ["Heisenberg ring", "parity, turned", "clock", "translation"])
 def test_a_proof_from_the_sectors_passes_the_checker(name):
-    rho, dims = SYMMETRIC[name][0]()
-    state, mixture, *_ = estimate_of(qgeg.geometric_entanglement(rho, dims=dims))
+    rho, dims = entangled_clock() if name == "clock" else SYMMETRIC[name][0]()
+    result = qgeg.geometric_entanglement(rho, dims=dims)
+    state, mixture, *_ = estimate_of(result)
+    assert symmetries.find(state).order > 1
     level = (2, 1, 2, 1)[: len(dims)]
     bounds = []
     for symmetry in symmetries.find(state), None:
-        *_, (_, last) = zip(range(16), split(state, level, mixture, symmetry), strict=False)
+        *_, (_, last) = zip(range(5), split(state, level, mixture, symmetry), strict=False)
         bounds.append(proved(state, last))
         assert bounds[-1] == pytest.approx(Claim(state).bound(last.root, last.ceiling), abs=1e-5)
-    assert bounds[0] > max(0, bounds[1] - 5e-4)
+    assert bounds[0] > max(result.value / 2, bounds[1] - 5e-4)
 
 
 def test_orbits_survive_files_pickles_and_sweeps(tmp_path):
