@@ -8,7 +8,8 @@ import scipy.linalg
 import qgeg
 from examples.twisted_spins import dephased
 from tests.benchmarks.harness import Report, arguments, error_text, seconds_text, timed
-from tests.forms.collective.cases import evolved, twisted
+from tests.forms.collective.cases import evolved, thermal_lmg, twisted
+from tests.states import random_density
 
 
 def superradiant(n, time):
@@ -29,6 +30,10 @@ CASES = [
     ("Dicke state, half excited", 1000, lambda n: np.eye(n + 1)[n // 2], 1e-6, 20),
     ("Collective dephasing", 100, lambda n: twisted(n, 0.02, 0.002), 1e-6, 20),
     ("Collective dephasing", 1000, lambda n: twisted(n, 0.002, 0.0002), 1e-4, 20),
+    ("Strong collective dephasing", 100, lambda n: twisted(n, 0.1, 0.03), 1e-4, 10),
+    ("LMG model, T = 0.5", 100, lambda n: thermal_lmg(n, 0.5), 1e-4, 10),
+    ("LMG model, T = 5", 100, lambda n: thermal_lmg(n, 5.0), 1e-6, 10),
+    ("Random, of full rank", 100, lambda n: random_density((n + 1,), 0, n + 1), 1e-3, 10),
     ("Superradiance at its peak", 100, lambda n: superradiant(n, np.log(n) / n), 1e-6, 10),
     ("Local dephasing", 30, locally_dephased, 1e-3, 30),
     ("Local dephasing", 50, locally_dephased, 3e-3, 40),

@@ -78,25 +78,43 @@ def _two_groups(counts: Array, a: Array, b: Array, blocks: int) -> list[Array]:
     """At depth p, p pairs ab form singlets, and the other qubits are symmetrised."""
     smaller, n = counts[:, 0], int(counts[0].sum())
     singlet = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+    deepest = int(smaller.max())
     columns = [
-        np.zeros((n + 1 - 2 * p, len(a), 1), complex) for p in range(min(blocks, n // 2 + 1))
+        np.zeros((n + 1 - 2 * p, len(a), 1), complex)
+        for p in range(min(blocks, n // 2 + 1) - 1, deepest, -1)
     ]
-    # From the deepest block up. The states with most qubits in the first group join first.
-    order, deepest = np.argsort(-smaller, kind="stable"), int(smaller.max())
-    rest = np.zeros((n - 1 - 2 * deepest if n > 2 * deepest else 0, 0, 1), complex)
+    # From the deepest block up, each block adds a pair: ab if a state has an a left, or else bb.
+    first = np.where((np.arange(deepest)[:, None] < smaller)[:, None], a.T, b.T)
+    up, down = first[:, 0], first[:, 1]
+    pairs = np.stack([up * b[:, 0], up * b[:, 1] + down * b[:, 0], down * b[:, 1]], axis=1)
+    rest = coherent(n - 2 * deepest, b)
     for p in range(deepest, -1, -1):
-        old = order[: rest.shape[1]]
-        new = order[len(old) : np.count_nonzero(smaller >= p)]
-        parts = [_raised(_raised(rest, a[old]), b[old])] if len(old) else []
-        if len(new):
-            parts.append(coherent(n - 2 * p, b[new])[..., None])
-        rest = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
+        if p < deepest:
+            rest = _with_pair(rest, pairs[p])
         if p < blocks:
-            own = order[: rest.shape[1]]
-            columns[p][:, own] = (
-                rest * (_singlet_weights(n, p)[smaller[own]] * singlet[own] ** p)[:, None]
-            )
-    return columns
+            columns.append((rest * (_singlet_weights(n, p)[smaller] * singlet**p))[..., None])
+    return columns[::-1]
+
+
+def _with_pair(columns: Array, pair: Array) -> Array:
+    """`_raised` twice, for the amplitudes of two qubits with 0, 1 and 2 of them down."""
+    side = len(columns)
+    raised = np.zeros((side + 2, columns.shape[1]), complex)
+    for down, roots in enumerate(_pair_roots(side)):
+        term = columns * pair[down]
+        term *= roots
+        raised[down : down + side] += term
+    return raised
+
+
+@lru_cache(maxsize=1024)
+def _pair_roots(side: int) -> Array:
+    """The Clebsch–Gordan coefficients for adding two qubits."""
+    down = np.arange(1, side + 1)[:, None]
+    up = down[::-1]
+    return np.sqrt(
+        np.array([up * (up + 1), up * down, down * (down + 1)]) / (side * (side + 1)) + 0j
+    )
 
 
 @lru_cache(maxsize=1024)

@@ -30,6 +30,14 @@ def evolved(n, time, **rates):
     return qutip.mesolve(liouvillian, piqs.css(n), [0, time], options=options).states[-1]
 
 
+def thermal_lmg(n, temperature):
+    """The Gibbs state of H = −2 J_x² / n − J_z in the symmetric subspace."""
+    jx, _, jz = (matrix.full() for matrix in qutip.jmat(n / 2))
+    energies, kets = np.linalg.eigh(-2 * jx @ jx / n - jz)
+    weights = np.exp((energies[0] - energies) / temperature)
+    return (kets * weights / weights.sum()) @ kets.conj().T
+
+
 def random_blocks(n, weights, seed, rank=1):
     """A state in the Dicke basis whose first blocks have these weights."""
     rng, blocks = np.random.default_rng(seed), []

@@ -12,8 +12,7 @@ import numpy as np
 from qgeg.check.collective.sphere import MOST_ROUNDS, SphereProof, ceilings
 from qgeg.core.state import Array
 from qgeg.forms.collective.mixture import Mixture
-from qgeg.forms.collective.search.mixtures import STEPS
-from qgeg.forms.collective.search.newton import Point, ascend
+from qgeg.forms.collective.search.newton import FIRST_DAMPING, Point, ascend
 from qgeg.forms.collective.search.starts import at_peaks
 from qgeg.forms.collective.search.target import Target
 from qgeg.forms.collective.search.terms import enlarged, find_peaks, pruned
@@ -76,7 +75,7 @@ def _levelled(point: Point, excess: float, rng: np.random.Generator, run: Run) -
     """The point whose f is lowest at its highest peak, after rounds that bring it to 1 + excess."""
     tol, best, lowest = 0.01 * point.smoothing * excess**2, point, math.inf
     for _ in range(_MOST_ROUNDS):
-        point = pruned(ascend(point, tol, STEPS, lambda: run.expired), tol)
+        point = pruned(ascend(point, tol, FIRST_DAMPING, lambda: run.expired)[0], tol)
         peaks, height = find_peaks(point.gradient, point.products, rng, lambda: run.expired)
         if height[0] < lowest:
             best, lowest = point, height[0]

@@ -13,23 +13,26 @@ import numpy as np
 
 from qgeg.core.state import Array
 from qgeg.forms.collective.mixture import Mixture
-from qgeg.forms.collective.search import starts
-from qgeg.forms.collective.search.newton import Point, ascend
+from qgeg.forms.collective.search import fit, starts
+from qgeg.forms.collective.search.newton import FIRST_DAMPING, STEPS, Point, ascend
 from qgeg.forms.collective.search.target import Target
 from qgeg.forms.collective.search.terms import enlarged, find_peaks, pruned
 from qgeg.forms.collective.symmetry import UP, find_symmetry, principal_axes
 from qgeg.run import Run
-
-STEPS = 8  # of Newton's method in a round
 
 _COLD_SMOOTHING, _WARM_SMOOTHING, _SMOOTHING_RATIO = 1e-3, 1e-5, 1e-2
 _LEAST_TOL = 1e-14
 _STAGE_TOL = 1e-2  # of the smoothing: the gain of a round that ends a stage
 _FLOOR = 0.1  # of the smoothing: smaller eigenvalues of ρ wait for a later stage
 _MOST_ROUNDS = 40  # of one stage
-_MOST_WORK = 2e12  # multiplications in all of Newton's Hessians: some minutes
+_LARGE_GAIN = 1e-3  # if new terms gain more at once, many are still missing, and polishing can wait
+_MOST_WORK = 2e12  # multiplications that exact Hessians would take in all: up to some minutes
 _MOST_INHERITED = 500  # terms
 _NEARLY_EXACT = 1e-7  # a fit of rings with a smaller value is only polished
+_LEAST_GRID_RANK = 12  # of a sector. Below it, the ascent is quick and needs fewer terms.
+_MOST_GRID_SPINS = 300  # the fit works in the whole space, whatever the rank
+_GRID_DENSITIES = 8, 14, 24, 40, 64  # points on the sphere for each spin
+_GRID_PROGRESS = 0.2  # on a separable state, each grid leaves less than this share of the value
 # Outside the symmetric subspace: the most spins for which each may have a ket of its own, and for
 # which a third group is tried. Two groups have come within 1e-7 on every noisy twisted state.
 _ALL_GROUPS_SPINS, _THREE_GROUPS_SPINS = 8, 24
@@ -55,9 +58,14 @@ class Search:
         mixture, smoothing = self._start(start, tol)
         point = Point(target, smoothing, np.sqrt(mixture.weights), mixture.products)
         settled, last = True, 10 * tol
+        may_fit = self._suits_grid()
         while self.value > tol and not self._exhausted():
             part = target.above(_FLOOR * smoothing)
             point, settled = self._stage(Point(part, smoothing, point.amplitudes, point.products))
+            if may_fit and point.score > 1:  # so the state may be separable
+                may_fit = False
+                if self._fits_on_grid(last):
+                    return "settled"
             if smoothing < 1.01 * last:
                 settled &= self._with_more_groups(point)
                 break
@@ -84,6 +92,27 @@ class Search:
         self._offer(fresh := starts.at_peaks(target, self._rng))
         return fresh, _COLD_SMOOTHING
 
+    def _suits_grid(self) -> bool:
+        if len(self._factors) > 1 or self._target.spins > _MOST_GRID_SPINS:
+            return False
+        return bool(self._target.factors[0].shape[2] >= _LEAST_GRID_RANK)
+
+    def _fits_on_grid(self, enough: float) -> bool:
+        """Fit on finer and finer grids, as long as the value falls fast."""
+        before = 1.0
+        for density in _GRID_DENSITIES:
+            if self._exhausted():
+                break
+            points = density * self._target.spins
+            found = fit.on_grid(self._target, points, enough / 100, self._exhausted)
+            if found is None:
+                break
+            self._offer(found, value := found.fidelity_and_value(self._factors)[1])
+            if value <= enough or value > _GRID_PROGRESS * before:
+                break
+            before = value
+        return self.value <= enough
+
     def _exhausted(self) -> bool:
         return self._run.expired or self._work > _MOST_WORK
 
@@ -97,8 +126,11 @@ class Search:
         """Rounds at one smoothing, and whether they ended for want of any gain."""
         tol, before = _STAGE_TOL * point.smoothing, -math.inf
         entries = sum(len(factor) * factor.shape[2] ** 2 for factor in point.target.factors)
+        damping, added = FIRST_DAMPING, 0.0
         for rounds in range(1, _MOST_ROUNDS + 1):
-            point = pruned(ascend(point, tol / 10, STEPS, self._exhausted), tol)
+            hasty = added > _LARGE_GAIN
+            point, damping = ascend(point, tol / 10, damping, self._exhausted, hasty=hasty)
+            point = pruned(point, tol)
             self._work += STEPS * entries * (point.products.kets.size + len(point.amplitudes)) ** 2
             weights = point.amplitudes**2 / (point.amplitudes @ point.amplitudes)
             exact = Point(self._target, 0.0, np.sqrt(weights), point.products).root_fidelity
@@ -108,12 +140,13 @@ class Search:
                 return point, True
             if self._exhausted():
                 break
-            before, point = point.score, self._enlarged(point, tol)
+            before, point = point.score, self._enlarged(point, tol, hasty=hasty)
+            added = point.score - before
         return point, False
 
-    def _enlarged(self, point: Point, tol: float) -> Point:
+    def _enlarged(self, point: Point, tol: float, *, hasty: bool = False) -> Point:
         peaks = find_peaks(point.gradient, point.products, self._rng, self._exhausted)
-        return enlarged(point, *peaks, tol)
+        return enlarged(point, *peaks, tol, hasty=hasty)
 
     def _with_more_groups(self, point: Point) -> bool:
         """Go on with terms that have more different kets, wherever those help."""

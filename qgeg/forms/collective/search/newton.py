@@ -14,13 +14,19 @@ import numpy as np
 
 from qgeg.core.state import Array
 from qgeg.forms.collective.products import Products
+from qgeg.forms.collective.search.coupling import add_coupling
 from qgeg.forms.collective.search.peaks import complex_steps, expand
 from qgeg.forms.collective.search.target import Target, left_singular
 
 NOISE = 1e-14  # of a score
+STEPS = 8  # in a round
+FIRST_DAMPING = 1e-2
 
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-10, 1e6
-_CHUNK = 2**21  # entries of the Jacobian that are held at a time
+_LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e6
+_NEW_TERMS_DAMPING = 10.0  # times the damping with which the last round ended
+_ROUGH_DAMPING = 1e-6  # a larger one hides the Hessian's rounding in single precision
+_LEAST_AMPLITUDE = 1e-8
+_HASTY_SHARE = 0.03
 
 
 class Point:
@@ -68,8 +74,8 @@ class Point:
             )
         return total
 
-    def derivatives(self) -> tuple[Array, Array]:
-        """The score's gradient, and minus its Hessian.
+    def derivatives(self, *, rough: bool = False) -> tuple[Array, Array]:
+        """The score's gradient, and the lower triangle of minus its Hessian, perhaps ``rough``.
 
         Each term's coordinates are the change of c, and then c times the steps of its kets.
         """
@@ -84,7 +90,7 @@ class Point:
         own = (axes * np.minimum(values, 0)[:, None]) @ axes.swapaxes(1, 2)
         hessian = np.zeros((count * size, count * size))
         for image, singular in zip(images, self.singular, strict=True):
-            _add_coupling(hessian, image, singular, c)
+            add_coupling(hessian, image * np.sqrt(c)[:, None], singular, rough=rough)
         hessian.reshape(count, size, count, size)[range(count), :, range(count)] -= own
         return (c[:, None] * np.column_stack([2 * (heights - 1), slopes])).ravel(), hessian
 
@@ -97,45 +103,28 @@ class Point:
         return self.with_terms(amplitudes, self.products.moved(turns))
 
 
-def _add_coupling(hessian: Array, image: Array, singular: Array, c: Array) -> None:
-    """Add the form Σ |(B† δσ B)_ab|² / (s_a + s_b) of one block."""
-    sectors, rank = singular.shape
-    first, second = np.triu_indices(rank)
-    sector, first, second = (
-        np.repeat(range(sectors), len(first)),
-        np.tile(first, sectors),
-        np.tile(second, sectors),
-    )
-    weights = np.sqrt(
-        (2 - (first == second)) / (singular[sector, first] + singular[sector, second])
-    )
-    image = image.transpose(0, 1, 3, 2, 4) * np.sqrt(c)[:, None, None]
-    for pairs in np.array_split(
-        np.arange(len(first)), 1 + len(first) * image[0, 0].size * 2 // _CHUNK
-    ):
-        a, b = image[sector[pairs], first[pairs]], image[sector[pairs], second[pairs]].conj()
-        a *= weights[pairs, None, None, None]
-        left, right = (a * b[:, :, :1]).sum(axis=3), (a[:, :, :1] * b).sum(axis=3)
-        change = np.concatenate([left + right, 1j * (left - right)[..., 1:]], axis=2).reshape(
-            len(pairs), -1
-        )
-        jacobian = np.vstack([change.real, change.imag[first[pairs] != second[pairs]]])
-        hessian += jacobian.T @ jacobian
+def ascend(
+    point: Point, tol: float, damping: float, expired: Callable[[], bool], *, hasty: bool = False
+) -> tuple[Point, float]:
+    """A round of damped Newton steps, until one gains less than ``tol`` or time has ``expired``.
 
-
-def ascend(point: Point, tol: float, steps: int, expired: Callable[[], bool]) -> Point:
-    """Damped Newton steps, until one gains less than ``tol`` or the time has ``expired``."""
+    A ``hasty`` round also ends once a step adds little to what the round has gained. Returns the
+    mixture, and the damping for the next round.
+    """
     from scipy.linalg.lapack import dposv
 
-    damping = _FIRST_DAMPING
-    for _ in range(steps):
-        gradient, hessian = point.derivatives()
+    start = point.score
+    for _ in range(STEPS):
+        gradient, hessian = point.derivatives(rough=damping > _ROUGH_DAMPING)
+        # The same step turns the kets of a light term further, so those are damped more.
+        metric = np.ones((len(point.amplitudes), len(gradient) // len(point.amplitudes)))
+        metric[:, 1:] = point.amplitudes.max() / point.amplitudes[:, None].clip(_LEAST_AMPLITUDE)
         while True:
-            damped = hessian.copy()
-            damped.flat[:: len(damped) + 1] += damping
+            damped, ridge = hessian.copy(), damping * metric.ravel()
+            damped.flat[:: len(damped) + 1] += ridge
             _, step, failed = dposv(damped.T, gradient, overwrite_a=True)
             if not failed:
-                expected = (gradient @ step + damping * step @ step) / 2
+                expected = (gradient + ridge * step) @ step / 2
                 trial = point.moved(step)
                 gain = trial.score - point.score
                 if expected < NOISE and gain > -NOISE:  # the score cannot judge so small a step
@@ -143,14 +132,14 @@ def ascend(point: Point, tol: float, steps: int, expired: Callable[[], bool]) ->
                 if gain > 0:
                     break
                 if expected < tol:
-                    return point
+                    return point, FIRST_DAMPING
             if (damping := 4 * damping) > _MOST_DAMPING or expired():
-                return point
+                return point, FIRST_DAMPING
         point = trial
         damping = max(
             _LEAST_DAMPING,
             damping * (0.2 if gain > 0.7 * expected else 1 if gain > 0.3 * expected else 2),
         )
-        if gain < tol or expired():
+        if gain < max(tol, hasty * _HASTY_SHARE * (point.score - start)) or expired():
             break
-    return point
+    return point, min(FIRST_DAMPING, _NEW_TERMS_DAMPING * damping)

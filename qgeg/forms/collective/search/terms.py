@@ -16,7 +16,7 @@ from qgeg.forms.collective.search.newton import NOISE, Point
 from qgeg.forms.collective.search.peaks import climb, grid_peaks, heights
 from qgeg.forms.collective.search.target import Target
 
-FEWEST_NEW = 6  # terms that a round may add; or a third of those that it has, if that is more
+FEWEST_NEW = 6  # terms that a round may add; or up to a third of those it has, or all if hasty
 
 _MOST_COORDINATES = 3000  # of Newton's method, whose step then takes seconds
 _CLIMB_STEPS = 10
@@ -40,13 +40,15 @@ def pruned(point: Point, tol: float) -> Point:
     return point.with_terms(point.amplitudes[kept], point.products.take(kept))
 
 
-def enlarged(point: Point, peaks: Products, height: Array, tol: float) -> Point:
+def enlarged(
+    point: Point, peaks: Products, height: Array, tol: float, *, hasty: bool = False
+) -> Point:
     """The mixture with those ``peaks`` of f that promise the most; itself, if none helps."""
     count, groups = point.products.counts.shape
     weights = (height - 1) / (point.stiffness(peaks) + 1e-300)
     gains = np.where(height > 1, weights * (height - 1) / 2, 0)
     room = max(0, _MOST_COORDINATES // (1 + 2 * groups) - count)
-    best = np.argsort(-gains)[: min(room, max(FEWEST_NEW, count // 3))]
+    best = np.argsort(-gains)[: min(room, max(FEWEST_NEW, count if hasty else count // 3))]
     if not len(best := best[gains[best] > 1e-2 * tol]):
         return point
     products = point.products.joined(peaks.take(best))
