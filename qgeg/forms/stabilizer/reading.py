@@ -62,14 +62,13 @@ def _is_quickly_dense(given: Input, program: Program | None, kept: list[int]) ->
 
 
 def is_surely_refused(state: Stabilizer) -> bool:
-    """Whether a pure state is too wide to be dense, and too entangled for its circuit's chain.
+    """Whether a pure state is too wide to be dense, and too entangled for its source's chain.
 
     The ranks tell that at once, where the simulation would take many seconds to find it out.
     """
-    count = len(state.kept)
-    if count <= MOST_DENSE_QUBITS or not is_circuit(state.source):
+    if len(state.kept) <= MOST_DENSE_QUBITS:
         return False
-    return not state.layout.returns_ket or outgrows(state, LARGEST_BOND)
+    return outgrows(state, LARGEST_BOND) if state.layout.returns_ket else is_circuit(state.source)
 
 
 def outgrows(state: Stabilizer, limit: int) -> bool:

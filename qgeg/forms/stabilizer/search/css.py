@@ -13,6 +13,7 @@ paths find both. This covers every graph with two colours, and every surface and
 from __future__ import annotations
 
 import random
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from qgeg.core.state import Array
 from qgeg.forms.stabilizer.search.bases import Bases
 from qgeg.run import Run
 
-_SPARE_EQUATIONS = 96  # each leaves a false solution alive with probability 3/4 at most
+_SPARE_EQUATIONS = 96  # each leaves a false solution alive with probability 7/8 at most
 _DRAWS = 32  # of solutions, of which at least a quarter are projections if any is
 
 
@@ -29,25 +30,48 @@ def css_letters(edges: Array, rng: random.Random) -> tuple[Bases, Bases] | None:
     """For a connected graph, the letters that play X and Z on each qubit, if there are any.
 
     They are the images and kernels of projections (x, z) ↦ (ax + bz, cx + (1 + a)z), one on each
-    qubit, that together keep the stabilizer group {(u, Γu)}. That is linear in a, b and c: the
-    image of each (u, Γu) must commute with each (v, Γv). Random u and v stand in for all n² pairs.
+    qubit, that together keep the stabilizer group {(u, Γu)}. With a, b and c as diagonal matrices,
+    that means aΓ + Γa + ΓbΓ + c = Γ. The diagonal of this equation gives c, and the edges of a
+    spanning tree give a. Random disjoint u and v stand in for the rest, which must hold for b.
     """
-    count = len(edges)
-    drawn = [rng.getrandbits(count) for _ in range(2 * (3 * count + _SPARE_EQUATIONS))]
-    images = matrix_of(drawn, count).astype(np.float32) @ edges.astype(np.float32)
-    pairs = zip(drawn, rows_of(images.astype(np.int32) & 1 > 0), strict=True)
-    equations = []
-    for (u, gu), (v, gv) in zip(pairs, pairs, strict=True):
-        unknowns = (u & gv ^ gu & v) | (gu & gv) << count | (u & v) << 2 * count
-        equations.append(unknowns << 1 | (gu & v).bit_count() & 1)  # bit 0 is the constant term
-    basis, everyone = echelon(equations), (1 << count) - 1
+    count, rows = len(edges), rows_of(edges)
+    along_tree, everyone = _along_tree(rows), (1 << count) - 1
+    us = [rng.getrandbits(count) for _ in range(count + _SPARE_EQUATIONS)]
+    vs = [rng.getrandbits(count) & ~u for u in us]
+    drawn = list(zip(us, _times(us, edges), vs, _times(vs, edges), strict=True))
+    of_a = _times([u & gv ^ gu & v for u, gu, v, gv in drawn], matrix_of(along_tree, count + 1))
+    basis = echelon(  # bit 0 is the constant term
+        part ^ (gu & gv) << 1 ^ (gu & v).bit_count() & 1
+        for part, (_, gu, v, gv) in zip(of_a, drawn, strict=True)
+    )
     for _ in range(0 if 0 in basis else _DRAWS):
-        found = solution(basis, rng.getrandbits(3 * count + 1) | 1) >> 1
-        a, b, c = (found >> part * count & everyone for part in range(3))
+        found = solution(basis, rng.getrandbits(count + 1) | 1)
+        a, b, c = _parities(along_tree, found), found >> 1, _parities(rows, found >> 1)
         if not b & c:  # the determinant
             d = everyone ^ a
             return Bases(a | b & d, c & a | d), Bases(d | b & a, c & d | a)
     return None
+
+
+def _along_tree(rows: list[int]) -> list[int]:
+    """Each a_i in terms of 1 and b. Taking a_0 = 0 only decides which letter plays X."""
+    forms, reached, queue = [0] * len(rows), 1, [0]
+    for parent in queue:
+        for child in ones(rows[parent] & ~reached):
+            forms[child] = forms[parent] ^ (rows[parent] & rows[child]) << 1 ^ 1
+            queue.append(child)
+        reached |= rows[parent]
+    return forms
+
+
+def _times(vectors: list[int], matrix: Array) -> list[int]:
+    """Each vector times a matrix of bits, by BLAS."""
+    sums = matrix_of(vectors, len(matrix)).astype(np.float32) @ matrix.astype(np.float32)
+    return rows_of(sums.astype(np.int32) & 1 > 0)
+
+
+def _parities(rows: list[int], vector: int) -> int:
+    return mask_of(i for i, row in enumerate(rows) if (row & vector).bit_count() & 1)
 
 
 def solve_css(edges: Array, as_x: Bases, as_z: Bases, run: Run) -> tuple[int, Bases]:
@@ -57,12 +81,13 @@ def solve_css(edges: Array, as_x: Bases, as_z: Bases, run: Run) -> tuple[int, Ba
     for column in sorted(form):
         _pivot(form, column, column)
     forms, everyone = (form, dict(form)), (1 << len(edges)) - 1
-    while (reached := _augment(forms, everyone)) is None:
+    masks = [mask_of(form)] * 2
+    while (reached := _augment(forms, masks, everyone)) is None:
         if run.expired:
             reached = everyone if 2 * len(form) < len(edges) else 0
             break
     pairs = zip(as_x, as_z, strict=True)
-    return mask_of(form), Bases(*(x & ~reached | z & reached for x, z in pairs))
+    return masks[0], Bases(*(x & ~reached | z & reached for x, z in pairs))
 
 
 def _pivot(form: dict[int, int], leaving: int, entering: int) -> None:
@@ -74,24 +99,28 @@ def _pivot(form: dict[int, int], leaving: int, entering: int) -> None:
     form[entering] = row
 
 
-def _augment(forms: tuple[dict[int, int], dict[int, int]], everyone: int) -> int | None:
-    """Make two bases of the columns cover one more; or else return the R that forbids it."""
-    first, second = map(mask_of, forms)
+def _augment(forms: Sequence[dict[int, int]], masks: list[int], everyone: int) -> int | None:
+    """Make two bases of the columns cover one more; or else return the R that forbids it.
+
+    ``masks`` holds the columns of each basis, and changes with them.
+    """
+    first, second = masks
     reached = frontier = everyone & ~(first | second)
-    replaced_by: dict[int, tuple[dict[int, int], int]] = {}
+    replaced_by: dict[int, tuple[int, int]] = {}
     while frontier:
         before = reached
-        for form in forms:
+        for index, form in enumerate(forms):
             for column, row in form.items():
                 if not row & frontier or reached >> column & 1:
                     continue
-                replaced_by[column] = form, next(ones(row & frontier))
+                replaced_by[column] = index, next(ones(row & frontier))
                 reached |= 1 << column
                 if (first & second) >> column & 1:
                     # The path is a shortest one, so no exchange on it spoils another.
                     while column in replaced_by:
                         held, entering = replaced_by[column]
-                        _pivot(held, column, entering)
+                        _pivot(forms[held], column, entering)
+                        masks[held] ^= 1 << column | 1 << entering
                         column = entering
                     return None
         frontier = reached ^ before

@@ -19,6 +19,7 @@ from qgeg.core.state import Array
 from qgeg.run import Run
 
 _ORDER, _POLYNOMIAL = 2**16 - 1, 0x1100B  # of the field's multiplicative group; x generates it
+_DIGITS = np.arange(16) << 4 * np.arange(4)[:, None]  # in each of the four places
 _RANDOM_CUTS = 16  # each reaches n/2 on a dense random graph with probability 0.29 or more
 _LISTED_PARTIES = 10  # up to here every cut between groups is tried
 _MOVES_PER_PARTY, _MOST_MOVES = 60, 3000
@@ -48,9 +49,11 @@ def _inverse(number: Array) -> Array:
 
 def _add_wedge(matrix: Array, first: Array, second: Array) -> None:
     """Add first · secondᵀ + second · firstᵀ."""
-    rows, columns = np.flatnonzero(first), np.flatnonzero(second)
-    matrix[rows] ^= _times(first[rows, None], second)
-    matrix[columns] ^= _times(second[columns, None], first)
+    for column, row in (first, second), (second, first):
+        # Copying rows from a table for each hexadecimal digit is twice as fast as multiplying.
+        rows, tables = np.flatnonzero(column), _times(_DIGITS[..., None], row)
+        a, b, c, d = (table[column[rows] >> 4 * k & 15] for k, table in enumerate(tables))
+        matrix[rows] ^= a ^ b ^ c ^ d
 
 
 def _regular_part(matrix: Array, run: Run) -> tuple[Array, Array]:
