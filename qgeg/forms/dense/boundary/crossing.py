@@ -28,6 +28,7 @@ _MOST_SHORT_STEPS = 2  # in a row that fail to halve the interval, before it is 
 
 # In units of the width.
 _STEP = 0.9  # from the last entangled point to the next that is tried
+_LAST_STEP = 0.999  # the farthest separable point that still closes the interval
 _LOCATED = 0.01  # how finely the end of a witness's reach is located
 _RETREATS = 0.03 * 3.0 ** np.arange(12)  # from that end, until the bound survives the check
 _FINEST = 0.2  # the shortest gap beside an undecided point that is still halved
@@ -125,6 +126,8 @@ class Crossing:
             # The separable side comes first, since a search for a witness has already failed here.
             if abs(ahead[-2] - start) < (_STEP - _FINEST) * width:
                 return beyond, False
+            if abs(ahead[-2] - start) < (_STEP + _LAST_STEP) / 2 * width:
+                return start + (beyond - start) * _LAST_STEP / _STEP, False
             if len(ahead) == 2 and abs(last - first) > width:  # perhaps it is on the boundary
                 return first + (beyond - start) / 2, False
             least = max(least, _SPAN_SHARE * abs(ahead[-2] - first))
