@@ -152,6 +152,22 @@ def test_damaged_files(folder, error, content, message):
     assert message in error("bad")
 
 
+def test_a_saved_result_is_not_taken_for_a_state(record, error):
+    record("circuit.qasm --save result.npz")
+    assert error("result.npz").endswith("use qgeg verify RESULT STATE.")
+    with pytest.raises(ValueError, match=r"Open it with qgeg\.load"):
+        qgeg.read_state("result.npz")
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_a_terminal_gets_long_lists_cut_short(terminal, capsys, monkeypatch):
+    np.save("spin.npy", np.eye(21)[1])
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
+    main(["spin.npy", "--spins", "20"])
+    ending = "[1], ..., [19]] (20 in all)\n" if terminal else "[17], [18], [19]]\n"
+    assert capsys.readouterr().out.endswith(ending)
+
+
 def test_pickled_arrays_and_several_circuits_are_refused(error):
     np.save("objects.npy", np.array([1, 0, 0, 0], object))
     assert "objects" in error("objects.npy").split(":")[-1]

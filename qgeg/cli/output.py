@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 
+_LAYOUT, _MOST_LISTED = {"dims", "parties"}, 12  # twelve parties fill a line of a terminal
 _KEYWORD = re.compile(
     r"\b(dims|parties|key|against|log_gap|max_time|spins|basis|settings|first_qubit|qubits|target)="
     r"(\[[\d, \[\]]*\]|'[^']*')?"
@@ -17,6 +18,7 @@ _CALLS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"read_counts\(path, settings=\[(.*?)\]\)": lambda call: (
         "--settings " + re.sub("[' ]", "", call[1])
     ),
+    r"Open it with qgeg\.load": "To check a result, use qgeg verify RESULT STATE",
     r", or qgeg\.expand_dicke\(state, n\)": "",
     r"use qgeg\.read_state": "use qgeg FILE",
     r" In ascending order that is basis=\[.*?\]\.": "",
@@ -52,8 +54,17 @@ def _has_more(keyword: re.Match[str]) -> bool:
 def show(record: Mapping[str, object], as_json: bool) -> None:
     """Print one record."""
     width = max(map(len, record)) + 2
+    if sys.stdout.isatty() and not as_json:  # a program that reads the table gets all of it
+        record = {**record, **{name: _cut_short(record[name]) for name in _LAYOUT & record.keys()}}
     table = "\n".join(f"{name:<{width}}{value}" for name, value in record.items())
     print(json.dumps(record) if as_json else table, flush=True)
+
+
+def _cut_short(items: object) -> object:
+    """A long list by its ends, so that it does not push the numbers off the screen."""
+    if not isinstance(items, list) or len(items) <= _MOST_LISTED:
+        return items
+    return f"[{items[0]}, {items[1]}, ..., {items[-1]}] ({len(items)} in all)"
 
 
 def show_rows(records: Sequence[Mapping[str, object]]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
@@ -161,6 +162,8 @@ def _unpack(states: Any) -> Labelled:
         return Labelled(stored[0], {"time": stored[1]})
     if isinstance(states, Mapping) and not is_one_state(states):
         raise TypeError("A sweep over a dict would meet its keys: pass states.values().")
+    if inspect.isroutine(states):
+        raise TypeError("sweep takes states, not a function f: pass [f(x) for x in parameters].")
     if is_one_state(states) or isinstance(states, str) or not np.iterable(states):
         raise TypeError(
             f"sweep takes an iterable of states or a QuTiP solver's result, but this "

@@ -146,6 +146,11 @@ def test_one_state_is_not_taken_apart(single):
         qgeg.sweep(single)
 
 
+def test_a_function_is_told_from_its_states():
+    with pytest.raises(TypeError, match=r"pass \[f\(x\) for x"):
+        qgeg.sweep(lambda x: [1, 0, 0, x])
+
+
 def test_stacked_arrays_are_iterables_of_states():
     assert qgeg.sweep(np.eye(4)).values == pytest.approx([0] * 4)
     stack = np.array(path(2))

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from qgeg.core.state import Array
+from qgeg.files.archive.container import header_of
 from qgeg.files.readers import formats
 from qgeg.files.readers.containers import npz
 from qgeg.files.readers.containers.json_values import read_json
@@ -84,6 +85,11 @@ def _read(path: Path, kind: str, key: str | None) -> StateInFile:
                 "    numpy.save('state.npy', state)"
             )
         case "npz":
+            if key is None and str(header_of(path, "format")).startswith("qgeg-"):
+                raise ValueError(
+                    "it is a result, bound or plan that qgeg saved, and no state. Open it with "
+                    "qgeg.load."
+                )
             return _chosen(npz.read_npz(path, key), key)
         case "hdf5":
             from qgeg.files.readers.containers.hdf5 import read_hdf5
