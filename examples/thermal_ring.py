@@ -1,10 +1,9 @@
 """A certified curve: the entanglement of a Heisenberg ring of eight spins against temperature.
 
-Run ``python examples/thermal_ring.py``. It needs Matplotlib and pandas.
+Run ``python examples/thermal_ring.py``. It needs Matplotlib, and a few minutes.
 """
 
 import numpy as np
-import pandas
 from matplotlib import pyplot
 from qiskit.quantum_info import SparsePauliOp
 
@@ -18,7 +17,8 @@ def main(spins=8, points=10, figure="thermal_ring.png"):
     temperatures = np.linspace(0.2, 2, points)
     states = (qgeg.thermal_state(H, T) for T in temperatures)
     curve = qgeg.sweep(states, labels={"T": temperatures}, certify=True, gap=1e-2)
-    print(pandas.DataFrame(curve.to_records())[["T", "lower_bound", "value"]])
+    for row in curve.to_records():
+        print("T = {T:.1f}: {lower_bound:.4f} to {value:.4f}".format(**row))
 
     qgeg.plot.curve(curve, marker="o", xlabel="temperature T")
     pyplot.savefig(figure)

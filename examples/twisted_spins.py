@@ -47,7 +47,7 @@ def main(n=100, rate=2.0, points=61, noisy_points=7, figure="twisted_spins.png")
     qgeg.plot.curve(noisy, few, ax=left, marker="o", label=f"each spin dephased at rate {rate:g}")
     left.legend()
     qgeg.plot.husimi(noisy[-1], ax=right).set_title("the last dephased state")
-    pyplot.savefig(figure)
+    pyplot.savefig(figure, bbox_inches="tight")
     pyplot.close()
     return ideal, noisy
 
