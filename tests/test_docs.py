@@ -1,5 +1,6 @@
 """Runs the code on every page: ``python`` blocks as they are, ``pycon`` blocks as doctests.
 
+In a ``console`` block, each ``$ qgeg`` command must print the lines below it.
 A notebook must print and plot what it has stored. To store that anew, run it in Jupyter.
 """
 
@@ -7,6 +8,7 @@ import doctest
 import html
 import json
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib
@@ -15,11 +17,12 @@ from markdown_it import MarkdownIt
 from matplotlib import pyplot
 
 import qgeg
+from qgeg import cli
 
 matplotlib.use("agg")
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -42,17 +45,50 @@ FORMULA = re.compile(
 
 
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if BLOCK.search(text)])
-def test_the_code_on_a_page_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch):
+def test_the_code_on_a_page_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in BLOCK.findall(PAGES[page]):
         if language == "python":
             exec(compile(code, page, "exec"), names)
-            continue
-        test = doctest.DocTestParser().get_doctest(code, names, page, page, 0)
-        assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
-        names = test.globs
+        elif language == "console":
+            run_commands(code, capsys)
+        else:
+            test = doctest.DocTestParser().get_doctest(code, names, page, page, 0)
+            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            names = test.globs
     pyplot.close("all")
+
+
+def run_commands(code, capsys):
+    for example in code.split("$ qgeg ")[1:]:
+        command, shown = example.split("\n", 1)
+        capsys.readouterr()
+        assert cli.main(shlex.split(command)) == 0
+        printed = capsys.readouterr().out
+        assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
+
+
+# What code may use beyond a plain install, and the name under which its page must ask for it.
+NEEDS = {
+    "qiskit_aer": "aer",
+    "dask": "dask",
+    "pandas": "pandas",
+    "matplotlib": "plot",
+    "qgeg.plot": "plot",
+    "qiskit_ibm_runtime": "qiskit-ibm-runtime",
+    "quimb": "quimb",
+    "stim": "stim",
+    "tenpy": "tenpy",
+}
+
+
+@pytest.mark.parametrize("page", [page for page in PROSE if re.search("how-to|tutorials", page)])
+def test_a_page_names_what_must_be_installed_for_it(page):
+    blocks = [code for _, code in BLOCK.findall(PROSE[page])]
+    blocks += ["".join(c["source"]) for c in NOTEBOOKS.get(page, []) if c["cell_type"] == "code"]
+    needed = {name for used, name in NEEDS.items() if re.search(rf"\b{used}\b", "\n".join(blocks))}
+    assert {name for name in needed if f"`{name}`" not in PROSE[page]} == set()
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS)
