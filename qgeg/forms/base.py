@@ -210,6 +210,10 @@ class Form(ABC, Generic[S, M]):
         """The state as it was read before this form existed, for the checkpoints of that time."""
         return None
 
+    def is_simulated_again(self, earlier: AnyState, state: S) -> bool:
+        """Whether both come from circuits and differ only by the rounding of their simulations."""
+        return False
+
     def batch_key(self, state: S) -> Hashable | None:
         """States with one key, unless it is ``None``, can go to `solve_together`."""
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, fields
 from functools import cached_property
@@ -57,7 +58,7 @@ class Checkpoint:
         try:
             result = load(self._path(state))
         except (FileNotFoundError, ValueError):
-            former = form_of(state).formerly(state) if self._has_second_release else None
+            former = self._formerly(state) if self._has_second_release else None
             return self._from_first_release(state) if former is None else self.get(former)
         # gap=1e-6 shares its names with the default aim, which also asks for a width in bits.
         found, bound, _ = answer_of(result)
@@ -70,6 +71,18 @@ class Checkpoint:
     @cached_property
     def _has_second_release(self) -> bool:
         return any(header_of(path, "version") == 2 for path in self._folder.glob("*.npz"))
+
+    def _formerly(self, state: AnyState) -> AnyState | None:
+        """The state as the second release read it, if that was otherwise."""
+        form = form_of(state)
+        same = (old for old in self._simulated if form.is_simulated_again(old, state))
+        return form.formerly(state) or next(same, None)
+
+    @cached_property
+    def _simulated(self) -> list[AnyState]:
+        """The states behind its results here that a simulation may now give with other numbers."""
+        states = (estimate_of(result).state for result in self._left_by(2))
+        return [state for state in states if form_of(state).is_simulated_again(state, state)]
 
     def _from_first_release(self, state: AnyState) -> Result | None:
         """Its result for this state, which it may have read or simulated with other last bits."""
@@ -84,15 +97,19 @@ class Checkpoint:
 
     @cached_property
     def _first_release(self) -> dict[Layout, list[Result]]:
-        """The results that it left here with these options, which their names vouch for."""
         found: dict[Layout, list[Result]] = {}
+        for result in self._left_by(1):
+            found.setdefault(estimate_of(result).state.layout, []).append(result)
+        return found
+
+    def _left_by(self, version: int) -> Iterator[Result]:
+        """The results that a release left here with these options, which their names vouch for."""
         for path in self._folder.glob("*.npz"):
             with suppress(OSError, ValueError):
-                if header_of(path, "version") == 1:
-                    state = estimate_of(result := load(path)).state
-                    if self._path(state) == path:
-                        found.setdefault(state.layout, []).append(result)
-        return found
+                if header_of(path, "version") == version:
+                    result = load(path)
+                    if self._path(estimate_of(result).state) == path:
+                        yield result
 
     def put(self, state: AnyState, result: Result) -> None:
         """Store the result for this state."""

@@ -11,12 +11,12 @@ from qgeg.core.state import Array, Layout, State
 from qgeg.display.progress import Bar
 from qgeg.errors import InvalidStateError
 from qgeg.forms import form_of
-from qgeg.forms.base import Blocks, Fingerprint, Form, Pair
+from qgeg.forms.base import AnyState, Blocks, Fingerprint, Form, Pair
 from qgeg.forms.chain import outputs, sources, storage, trace
 from qgeg.forms.chain.certificate import ChainCertificate, WindowCertificate
 from qgeg.forms.chain.product import ChainProduct
 from qgeg.forms.chain.search import choice
-from qgeg.forms.chain.state import Chain
+from qgeg.forms.chain.state import Chain, are_close
 from qgeg.forms.estimate import Answer, Estimate
 from qgeg.forms.reading import Input, Native
 from qgeg.options import Aim, Options
@@ -24,6 +24,7 @@ from qgeg.run import Run
 
 # Up to here every cut of a chain is tried, as for a dense ket.
 _ALL_CUTS_PARTIES, _ALL_CUTS_DIMENSION = 14, 2**20
+_SIMULATION_ROUNDING = 1e-12  # in norm; what two simulations of one circuit may differ by
 
 
 class ChainForm(Form[Chain, ChainProduct]):
@@ -75,6 +76,15 @@ class ChainForm(Form[Chain, ChainProduct]):
 
     def fingerprint(self, state: Chain) -> Fingerprint:
         return Fingerprint(state.tensors, [state.order, state.source, state.truncated])
+
+    def is_simulated_again(self, earlier: AnyState, state: Chain) -> bool:
+        return (
+            isinstance(earlier, Chain)
+            and earlier.source == state.source == "circuit"
+            and (earlier.layout, earlier.order) == (state.layout, state.order)
+            and earlier.truncation_error >= state.truncation_error
+            and (earlier is state or are_close(earlier, state, _SIMULATION_ROUNDING))
+        )
 
     def state_to_entries(self, state: Chain) -> dict[str, object]:
         return storage.state_to_entries(state)

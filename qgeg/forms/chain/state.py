@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qgeg.core.gauge import Canonical, canonical
+from qgeg.core.gauge import Canonical, canonical, step_error, times_bond, triangle
 from qgeg.core.state import Array, Layout
 from qgeg.errors import InvalidStateError
 from qgeg.files.archive.container import pickled_as
@@ -97,6 +97,8 @@ class Chain:
     @cached_property
     def canonical(self) -> Canonical:
         """The normalised state in right-canonical form."""
+        if all(map(_has_orthonormal_rows, self.tensors)):  # as a simulation leaves them
+            return Canonical(list(self.tensors), 2 * sum(map(step_error, self.tensors)))
         return canonical(self.tensors)
 
     def with_parties(self, parties: tuple[tuple[int, ...], ...]) -> Chain:
@@ -107,6 +109,31 @@ class Chain:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "canonical"}
+
+
+def are_close(first: Chain, second: Chain, distance: float) -> bool:
+    """Whether two chains in one order are within this distance, up to a phase.
+
+    An overlap would give only half the digits. So both are written in one orthonormal basis.
+    """
+    kets = [np.ones((1, 1), complex)] * 2
+    for tensors in zip(first.canonical.tensors, second.canonical.tensors, strict=True):
+        grown = [times_bond(*pair) for pair in zip(kets, tensors, strict=True)]
+        both = np.concatenate(grown, axis=2)
+        kets = np.hsplit(triangle(both.reshape(-1, both.shape[2])), [grown[0].shape[2]])
+        # The states of the sites so far. At the last site they are those of the whole chains.
+        own, other = (ket @ ket.conj().T for ket in kets)
+        if np.linalg.norm(own - other) > 2**0.5 * distance:
+            return False
+    return True
+
+
+def _has_orthonormal_rows(tensor: Array) -> bool:
+    """Whether they are as nearly so as a factorisation would make them."""
+    rows = tensor.reshape(len(tensor), -1)
+    with np.errstate(all="ignore"):
+        defect = rows @ rows.conj().T - np.eye(len(rows))
+        return bool(np.vdot(defect, defect).real <= step_error(tensor) ** 2)
 
 
 def site_dims(tensors: Sequence[Array]) -> tuple[int, ...]:
