@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from qgeg.adapters.qiskit.circuits import Step
 from qgeg.adapters.qiskit.outcomes import reads
 from qgeg.adapters.qiskit.steps import reset
 
-_NEVER_DENSE = 64  # wires; no order helps, and looking for one is quadratic in them
+_NEVER_DENSE = 36  # wires; no order helps, and looking for one is quadratic in them
 
 
 def light_cone(steps: Sequence[Step], kept: Collection[int], *, always: bool = False) -> list[int]:
@@ -23,6 +23,9 @@ def light_cone(steps: Sequence[Step], kept: Collection[int], *, always: bool = F
     cone = []
     for index in reversed(range(len(steps))):
         step = steps[index]
+        if step.is_standard and step.guard is True and needed.issuperset(step.wires):
+            cone.append(index)  # as most steps of most circuits are
+            continue
         matters = (
             step.outcome in outcomes
             or not needed.isdisjoint(step.wires)
@@ -56,7 +59,9 @@ def without_idle_resets(steps: Sequence[Step], indices: Iterable[int]) -> Iterat
     for index in indices:
         step = steps[index]
         # Before it is expanded, a reset may still bring noise with it.
-        if not (_overwrites(step) and step.kraus.size and step.wires[0] not in touched):
+        if step.is_standard or not (
+            _overwrites(step) and step.kraus.size and step.wires[0] not in touched
+        ):
             touched.update(step.wires)
             yield index
 
@@ -130,21 +135,30 @@ class Schedule(NamedTuple):
 def schedule_of(stages: Sequence[Sequence[Step]], kept: Sequence[int]) -> Schedule:
     """The schedule that runs these steps in the order given."""
     steps = [step for stage in stages for step in stage]
-    seen, ending = set(kept), []
-    for step in reversed(steps):
-        ending.append([wire for wire in step.wires if wire not in seen])
-        seen.update(step.wires)
+    seen, ending = set(kept), {}
+    for index in reversed(range(len(steps))):
+        if not seen.issuperset(wires := steps[index].wires):
+            ending[index] = [wire for wire in wires if wire not in seen]
+            seen.update(wires)
     scheduled: list[list[Step]] = []
-    live, peak = set[int](), len(kept)
+    live, peak, number = set[int](), len(kept), count()
     for stage in stages:
-        scheduled.append([])
-        for step in stage:
-            live.update(step.wires)
-            peak = max(peak, len(live))
-            live.difference_update(ended := ending.pop(), step.wires * _overwrites(step))
-            scheduled[-1] += [step, *map(reset, ended)]
-    size = min(4**peak, 2 ** len(seen) * math.prod(len(step.kraus) for step in steps))
-    return Schedule(scheduled, tuple(kept), peak, size)
+        scheduled.append(listed := [])
+        for step, index in zip(stage, number, strict=False):
+            listed.append(step)
+            if not live.issuperset(step.wires):
+                live.update(step.wires)
+                peak = max(peak, len(live))
+            if _overwrites(step):
+                live.difference_update(step.wires)
+            if index in ending:
+                live.difference_update(ending[index])
+                listed += map(reset, ending[index])
+    size = 2 ** len(seen)
+    for step in steps:
+        if len(step.kraus) > 1 and size < 4**peak:
+            size *= len(step.kraus)
+    return Schedule(scheduled, tuple(kept), peak, min(size, 4**peak))
 
 
 def smallest_schedule(steps: Sequence[Step], kept: Sequence[int]) -> Schedule:

@@ -52,7 +52,9 @@ class Step(NamedTuple):
             state that is prepared on wires just reset.
         error: How far ``kraus`` is from the operation, in diamond norm.
         readout: For a measurement, the probability ``[m, r]`` that outcome m is recorded as r.
-        fresh: Whether nothing has touched the wires yet, so that they are in |0...0⟩.
+        fresh: Whether nothing has touched the wires yet, so that they are in |0...0⟩. It is left
+            unset on a standard gate.
+        is_standard: Whether this is one of Qiskit's standard gates, which spares slower checks.
     """
 
     operation: Operation
@@ -63,6 +65,7 @@ class Step(NamedTuple):
     error: float = 0.0
     readout: Array = np.eye(2)
     fresh: bool = False
+    is_standard: bool = False
 
     @property
     def name(self) -> str:
@@ -72,12 +75,12 @@ class Step(NamedTuple):
     @property
     def is_reset(self) -> bool:
         """Whether the step returns its wire to |0⟩."""
-        return isinstance(self.operation, Reset)
+        return not self.is_standard and isinstance(self.operation, Reset)
 
     @property
     def is_barrier(self) -> bool:
         """Whether the step only holds later ones back."""
-        return isinstance(self.operation, Barrier)
+        return not self.is_standard and isinstance(self.operation, Barrier)
 
 
 class Program(NamedTuple):
@@ -101,7 +104,7 @@ class Program(NamedTuple):
 
         Qiskit lets each be off by 1e-5. Leaving such a step out of a light cone moves the state.
         """
-        return sum(_trace_defect(step.operation) for step in self.steps)
+        return sum(_trace_defect(step.operation) for step in self.steps if not step.is_standard)
 
     def groups(self, dims: tuple[int, ...] | None, parties: GivenParties) -> list[list[int]]:
         """The qubits of each party, with a warning if the layout seems to have been lost."""
@@ -174,7 +177,7 @@ def with_fresh_marked(steps: Sequence[Step]) -> list[Step]:
     marked, touched = [], set[int]()
     for step in steps:
         fresh = step.guard is True and touched.isdisjoint(step.wires)
-        marked.append(step._replace(fresh=True) if fresh else step)
+        marked.append(step._replace(fresh=True) if fresh and not step.is_standard else step)
         touched.update(() if step.is_barrier else step.wires)
     return marked
 
@@ -191,16 +194,19 @@ def own_wires(circuit: QuantumCircuit) -> tuple[int, ...]:
 
 def is_timing(step: Step) -> bool:
     """Whether a step is a barrier or a delay, which only layers and noise models care about."""
-    return isinstance(step.operation, Barrier | Delay)
+    return not step.is_standard and isinstance(step.operation, Barrier | Delay)
 
 
 def _without_final_measurements(steps: list[Step], present: frozenset[int]) -> list[Step]:
     """A measurement is final if nothing reads it, and it could as well be its qubit's last step."""
     read: set[int] = set()
-    disturbed: set[int] = set()
+    # Only the measured wires need following.
+    disturbed = set(present).difference(s.wires[0] for s in steps if s.outcome is not None)
     final, ended = set(), {}
     for index in reversed(range(len(steps))):
         step = steps[index]
+        if step.is_standard and step.guard is True and disturbed.issuperset(step.wires):
+            continue
         if step.outcome is not None and step.outcome not in read and step.wires[0] not in disturbed:
             final.add(index)
             ended[step.wires[0]] = index
@@ -213,8 +219,10 @@ def _without_final_measurements(steps: list[Step], present: frozenset[int]) -> l
     for index, step in enumerate(steps):
         # A schedule pads unused and measured qubits with delays.
         wire = step.wires[0]
-        if isinstance(step.operation, Delay) and (
-            wire not in present or index > ended.get(wire, index)
+        if (
+            is_timing(step)
+            and not step.is_barrier
+            and (wire not in present or index > ended.get(wire, index))
         ):
             final.add(index)
     return [step for index, step in enumerate(steps) if index not in final]
@@ -243,12 +251,14 @@ class _Walk:
     Attributes:
         guard: The histories that reach the present instruction.
         continued: Those that have skipped to the next round of the innermost loop.
+        standard: One object for each of Qiskit's standard gates, by name, label and parameters.
     """
 
     def __init__(self, guard: Decision) -> None:
         self.guard = guard
         self.continued: Decision = False
         self.outcomes, self.rounds = count(), count()
+        self.standard: dict[tuple[object, ...], Operation] = {}
 
     def block(
         self, circuit: QuantumCircuit, wires: Sequence[int], memory: Memory
@@ -257,12 +267,17 @@ class _Walk:
         for instruction in circuit.data:
             if not self.guard:
                 return
-            operation, bits = instruction.operation, instruction.clbits
-            targets = tuple(wire_of[qubit] for qubit in instruction.qubits)
+            targets = tuple([wire_of[qubit] for qubit in instruction.qubits])
             if instruction.is_standard_gate():
+                # Qiskit builds a new object at each access, which is most of the time here.
+                key = (instruction.name, instruction.label, *instruction.params)
+                if (operation := self.standard.get(key)) is None:
+                    operation = self.standard[key] = instruction.operation
                 if targets:
-                    yield Step(operation, targets, self.guard)
-            elif isinstance(operation, ControlFlowOp):
+                    yield Step(operation, targets, self.guard, is_standard=True)
+                continue
+            operation, bits = instruction.operation, instruction.clbits
+            if isinstance(operation, ControlFlowOp):
                 yield from self._control(operation, targets, bits, memory)
             elif bits and operation.definition is not None:
                 body = operation.definition

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit
 from qiskit.circuit.classical import expr, types
 
-from qgeg.adapters.qiskit.outcomes import Decision, both, combine
+from qgeg.adapters.qiskit.outcomes import Decision, Fork, both, combine
 from qgeg.errors import InvalidStateError
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -67,8 +67,10 @@ class Memory:
         if not isinstance(target, ClassicalRegister):
             return combine(operator.eq, self.value(target), number)
         # Bit by bit, since a long register has too many values to list.
-        bits = (self.equals(bit, number >> i & 1) for i, bit in enumerate(target))
-        return reduce(both, bits, number < 2 ** len(target))
+        bits = [(self.value(bit), number >> i & 1) for i, bit in enumerate(target)]
+        fixed = all(value == bit for value, bit in bits if not isinstance(value, Fork))
+        drawn = (combine(operator.eq, *pair) for pair in bits if isinstance(pair[0], Fork))
+        return reduce(both, drawn, fixed and number < 2 ** len(target))
 
     def value(self, node: Any) -> Decision:
         """The value of a bit, register or expression."""

@@ -67,8 +67,16 @@ def expand(steps: Iterable[Step], channels: Channels | None = None) -> Iterator[
         InvalidStateError: An operation is opaque, not finite, or too wide.
     """
     channels = channels or Channels()
+    standard: dict[int, Step] = {}  # by identity; holding the step keeps that unique
     for step in steps:
         operation = step.operation
+        if step.is_standard:
+            if (known := standard.get(id(operation))) is not None:
+                yield Step(operation, step.wires, step.guard, kraus=known.kraus, is_standard=True)
+                continue
+            if (matrix := gates.own_matrix(operation)) is not None:
+                yield standard.setdefault(id(operation), _with_kraus(step, matrix[None]))
+                continue
         if is_timing(step):
             continue
         if step.outcome is not None:
@@ -95,7 +103,7 @@ def expand(steps: Iterable[Step], channels: Channels | None = None) -> Iterator[
 
 
 def _with_kraus(step: Step, kraus: Array) -> Step:
-    if not np.isfinite(kraus).all():
+    if np.count_nonzero(np.isfinite(kraus)) < kraus.size:
         raise InvalidStateError(
             f"The instruction {step.name!r} contains NaN or inf. Check its parameters."
         )
