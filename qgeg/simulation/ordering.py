@@ -8,7 +8,6 @@ from typing import TypeAlias
 import numpy as np
 
 from qgeg.core.state import Array
-from qgeg.simulation.causality import ancestries, members
 
 Links: TypeAlias = Mapping[tuple[int, int], float]  # the bits that two sites can add to a bond
 
@@ -38,21 +37,29 @@ def chain_order(
     return orders(links, natural, [[ends[qubit] for qubit in party] for party in parties])[0]
 
 
-def widest_bond_first(places: Sequence[Sequence[int]], bits: Array) -> list[int]:
+def widest_bond_first(places: Sequence[Sequence[int]], bits: Array) -> Iterator[int]:
     """An order of the gates on these places that builds the widest bond first.
 
     If that bond passes its limit, few gates are applied before the refusal.
     """
     widest = np.flatnonzero(bits >= bits.max() - _SAME_BITS)
-    bond, done = widest[len(widest) // 2], 0
-    crosses = [min(on) <= bond < max(on) for on in places]
-    masks = [mask for mask, across in zip(ancestries(places), crosses, strict=True) if across]
-    ordered: list[int] = []
-    for mask in [*masks, 2 ** len(places) - 1]:
-        # One side, the other, then the gate across: the centre then has no long way to go.
-        ordered += sorted(members(mask & ~done), key=lambda i: (max(places[i]) > bond) + crosses[i])
-        done |= mask
-    return ordered
+    bond, done = int(widest[len(widest) // 2]), set[int]()
+    last: dict[int, int] = {}
+    before: list[list[int]] = []
+    for index, on in enumerate(places):
+        before.append([last[place] for place in on if place in last])
+        last.update(dict.fromkeys(on, index))
+        if min(on) <= bond < max(on):
+            needed = [index]
+            for gate in needed:
+                needed += (earlier := set(before[gate]) - done)
+                done |= earlier
+            done.add(index)
+            # One side, the other, then the gate across: a centre then has no long way to go.
+            yield from sorted(needed[1:], key=lambda i: (max(places[i]) > bond, i))
+            yield index
+    rest = (index for index in range(len(places)) if index not in done)
+    yield from sorted(rest, key=lambda i: max(places[i]) > bond)
 
 
 def orders(
@@ -69,10 +76,22 @@ def orders(
     if crossing(links, found[0]).max(initial=0) <= _EASY_BITS:
         return found
     found += [_gathered(order, blocks) for order in _from_graph(links, len(found[0]))]
-    if len(found[0]) <= _MOST_SEARCHED and all(len(block) == 1 for block in blocks):
-        found += [_sifted(links, order) for order in found]
-    ends, weights = _arrays(links)
-    return sorted(found, key=lambda o: _work(_cuts(np.argsort(o)[ends], weights, len(o))).sum())
+    found, (ends, weights) = _distinct(found), _arrays(links)
+
+    def cuts(order: Sequence[int]) -> Array:
+        return _cuts(np.argsort(order)[ends], weights, len(order))
+
+    searched = len(found[0]) <= _MOST_SEARCHED and all(len(block) == 1 for block in blocks)
+    if searched and min(cuts(order).max() for order in found) > _EASY_BITS:
+        matrix = np.zeros((len(found[0]),) * 2)
+        np.add.at(matrix, tuple(ends.T), weights)
+        found = _distinct([*found, *(_sifted(matrix + matrix.T, o, cuts(o)) for o in found)])
+    return sorted(found, key=lambda order: _work(cuts(order)).sum())
+
+
+def _distinct(found: Sequence[list[int]]) -> list[list[int]]:
+    """These orders, without those that repeat or mirror an earlier one."""
+    return [o for i, o in enumerate(found) if o not in found[:i] and o[::-1] not in found[:i]]
 
 
 def _arrays(links: Links) -> tuple[Array, Array]:
@@ -87,12 +106,13 @@ def _cuts(ends: Array, weights: Array, sites: int) -> Array:
 
 def _work(bits: Array) -> Array:
     """What a bond costs. The power is gentler than the true 8^bits, so that every bond counts."""
-    return bits**6
+    cube = bits * bits * bits
+    return cube * cube
 
 
 def _gathered(order: Sequence[int], blocks: Sequence[Sequence[int]]) -> list[int]:
     place = np.argsort(order).astype(float)
-    for block in map(list, blocks):
+    for block in (list(block) for block in blocks if len(block) > 1):
         place[block] = place[block].mean() + min(block) / len(order) ** 3
     return sorted(order, key=place.__getitem__)
 
@@ -117,24 +137,26 @@ def _from_graph(links: Links, sites: int) -> Iterator[list[int]]:
         yield np.lexsort((modes @ [np.cos(angle), np.sin(angle)], component)).tolist()
 
 
-def _sifted(links: Links, start: Sequence[int]) -> list[int]:
-    """Move one site at a time to its best place."""
-    (ends, weights), order, sites = _arrays(links), list(start), len(start)
+def _sifted(weights: Array, start: Sequence[int], cuts: Array) -> list[int]:
+    """Move one site at a time to its best place. ``cuts`` are the `_cuts` of the ``start``."""
+    order, to_left = np.array(start), np.zeros(len(start))
     for _ in range(_SIFTS):
-        before = list(order)
-        for site in before:
-            old = order.index(site)
-            order.remove(site)
-            places, own = np.argsort([*order, site])[ends], (ends == site).any(axis=1)
-            others = _cuts(places[~own], weights[~own], sites)[:-1]
-            to_left = _cuts(places[own], weights[own], sites)[:-1]
-            to_right = to_left[-1] - to_left
-            work = (
-                np.cumsum(_work(others + to_left)) + np.cumsum(_work(others + to_right)[::-1])[::-1]
-            )
+        before = order
+        for site in before.tolist():
+            old = int((order == site).argmax())
+            rest = np.concatenate((order[:old], order[old + 1 :]))
+            weights[site][rest].cumsum(out=to_left[1:])
+            # What crosses after k of the other sites, if this one stands to the right or the left.
+            change = to_left[-1] - 2 * to_left
+            right = np.concatenate((cuts[: old + 1], cuts[old + 2 :] - change[old + 1 :]))
+            left = right + change
+            work = _work(right).cumsum() + _work(left)[::-1].cumsum()[::-1]
             # Of equally good places take the furthest, so that neighbours can move one by one.
-            best = np.flatnonzero(work <= work.min() * (1 + 1e-12))
-            order.insert(best[np.abs(best - old).argmax()], site)
-        if order == before:
+            best = (work <= work.min() * (1 + 1e-12)).nonzero()[0]
+            new = max(int(best[0]), int(best[-1]), key=lambda place: abs(place - old))
+            if new != old:
+                order = np.concatenate((rest[:new], [site], rest[new:]))
+                cuts = np.concatenate((right[: new + 1], left[new:]))
+        if np.array_equal(order, before):
             break
-    return order
+    return order.tolist()

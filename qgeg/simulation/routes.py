@@ -27,12 +27,12 @@ from qgeg.errors import InvalidStateError, warn
 from qgeg.simulation.causality import Schedule, is_unitary, smallest_schedule, within_cone
 from qgeg.simulation.chain import (
     LARGEST_BOND,
-    SYNTHESIS_ERROR,
     ChainSimulation,
     EntangledAncillaError,
     NoChainError,
     summed_weight,
 )
+from qgeg.simulation.pure.tensors import SYNTHESIS_ERROR
 from qgeg.simulation.purified.circuit import purify
 from qgeg.simulation.register import ROUNDING, RankLimitError
 from qgeg.simulation.simulator import Simulated, simulate
@@ -52,6 +52,7 @@ _LOW_RANK = 8  # a search holds as many terms for any lower rank as for this one
 _QUICK_RANK = 32  # which takes a second or so to reach on twelve qubits
 _SECONDS_PER_ENTRY = 5e-9  # on a slow core: of a gate per entry, and of eigenvectors per D³
 _ALWAYS_AFFORDED = 8.0  # seconds, so that ten qubits are dense under any time limit
+_MOST_TRUNCATED = 10**4  # gates; at the bond limit, a purification of more takes many minutes
 _SIMULATION_SHARE = 0.5  # of max_time, that a purification aims at
 
 
@@ -233,7 +234,8 @@ def mixed_state(
     if thin is not None and _is_better_dense(thin):
         return thin
     try:
-        return purify(steps, own, groups, seconds_for_simulation(max_time), wished())
+        pure = _despite_resets(steps, own, groups)
+        return pure or purify(steps, own, groups, seconds_for_simulation(max_time), wished())
     except NoChainError:
         if not narrow and fits(2**schedule.peak):
             thin = _of_low_rank(schedule, hurried=False)
@@ -246,6 +248,23 @@ def mixed_state(
         f"{seconds:.0f} s, which max_time cannot cut short. Fewer qubits in parties= are quicker."
     )
     return next(simulate(schedule, wished()))
+
+
+def _despite_resets(
+    steps: Sequence[Step], own: Sequence[int], groups: Sequence[Sequence[int]]
+) -> RawChain | None:
+    """The pure chain, if all that is not unitary is the reset of wires that are not entangled."""
+    if not all(step.guard is True and (step.is_reset or len(step.kraus) == 1) for step in steps):
+        return None
+    try:
+        chain = next(ChainSimulation([steps], own, groups).run(LARGEST_BOND, wished() and "auto"))
+    except EntangledAncillaError:
+        return None
+    except NoChainError:
+        if len(steps) > _MOST_TRUNCATED:
+            raise
+        return None
+    return chain if chain.truncated < SYNTHESIS_ERROR else None
 
 
 def seconds_for_simulation(max_time: float | None) -> float:

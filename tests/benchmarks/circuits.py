@@ -1,10 +1,14 @@
 """The circuit simulator beside Aer's methods, on one thread."""
 
+import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import StabilizerState
+from qiskit.synthesis import synth_qft_full
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from threadpoolctl import threadpool_limits
 
+from qgeg import forms
 from qgeg.errors import InvalidStateError
 from qgeg.simulation.cones import pair_states
 from qgeg.simulation.routes import read_circuit, read_stabilizer
@@ -42,13 +46,47 @@ def on_aer(circuit, method):
     return simulator.run(saving, shots=1).result()
 
 
+def fourier(qubits, *, basis):
+    """The Fourier transform of a random basis state, or of a random product state."""
+    rng, circuit = np.random.default_rng(1), QuantumCircuit(qubits)
+    for qubit in range(qubits):
+        if not basis:
+            circuit.u(*rng.uniform(0, 2 * np.pi, 3), qubit)
+        elif rng.integers(2):
+            circuit.x(qubit)
+    return circuit.compose(synth_qft_full(qubits))
+
+
+def swap_test(pairs):
+    rng, circuit = np.random.default_rng(1), QuantumCircuit(2 * pairs + 1)
+    circuit.h(0)
+    for qubit in range(1, pairs + 1):
+        circuit.ry(rng.uniform(0, np.pi), qubit)
+        circuit.cswap(0, qubit, qubit + pairs)
+    circuit.h(0)
+    return circuit
+
+
+MPS = "matrix_product_state"
 HEAVY_HEX = graph_state(127, heavy_hex())
 CASES = {
     "Ket, 21 qubits, depth 60": (brickwork(21, 60, 1), ideal, "statevector"),
     "Ket, 16 qubits, depth 60": (brickwork(16, 60, 1), ideal, "statevector"),
     "Noisy, 9 qubits, depth 20": (brickwork(9, 20, 1), noisy, "density_matrix"),
-    "Chain, 100 qubits, depth 8": (brickwork(100, 8, 1), ideal, "matrix_product_state"),
-    "Chain, heavy-hex graph state": (HEAVY_HEX, ideal, "matrix_product_state"),
+    "Chain, 100 qubits, depth 8": (brickwork(100, 8, 1), forms.read, MPS),
+    "Chain, 100 qubits, depth 12": (brickwork(100, 12, 1), forms.read, MPS),
+    "Chain, Fourier transform of a basis state, 100 qubits": (
+        fourier(100, basis=True),
+        forms.read,
+        MPS,
+    ),
+    "Chain, Fourier transform of a product state, 50 qubits": (
+        fourier(50, basis=False),
+        forms.read,
+        MPS,
+    ),
+    "Chain, swap test, 101 qubits": (swap_test(50), forms.read, MPS),
+    "Chain, heavy-hex graph state": (HEAVY_HEX, ideal, MPS),
     "Chain, the same as a StabilizerState": (StabilizerState(HEAVY_HEX), ideal, None),
     "Refusal, 100 qubits, depth 40": (brickwork(100, 40, 1), refused, None),
     "Purification, 100 qubits, depth 4, one-qubit noise": (noisy_brickwork(100, 4, 1), ideal, None),

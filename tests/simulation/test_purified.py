@@ -146,6 +146,28 @@ def test_what_is_dropped_is_bounded(bond, monkeypatch):
     assert 1 - root**2 <= 2 * raw.truncated < 0.05
 
 
+def test_a_short_time_halves_the_limits_unless_that_loses_too_much(monkeypatch):
+    monkeypatch.setattr("qgeg.simulation.purified.tensors.NOISY_BOND", 8)
+    monkeypatch.setattr("qgeg.simulation.purified.tensors._SMALL_ANCILLAS", {})
+    monkeypatch.setattr("qgeg.simulation.purified.circuit._SECONDS_AT_LIMIT", 10)
+    monkeypatch.setattr("qgeg.simulation.purified.circuit._NETWORK_ENTRIES", 0)
+    for depth, seconds, bond in (3, 1, 4), (3, 1000, 8), (10, 1, 8):
+        program = program_of(brickwork(6, depth, 2))
+        steps = cone_of(program.steps, program.own, Noise(cx_noise(0.001)))
+        assert largest(purify(steps, program.own, (), seconds), 0) == bond
+
+
+@pytest.mark.usefixtures("_both_methods")
+def test_gates_under_one_condition_act_together():
+    circuit = QuantumCircuit(5, 2).compose(brickwork(5, 2, 1))
+    circuit.measure([4, 1], [0, 1])
+    for value, qubit in (1, 0), (1, 2), (1, 0), (2, 3), (2, 0), (2, 4):
+        with circuit.if_test((circuit.cregs[0], value)):
+            circuit.u(1, qubit, value, qubit)
+        circuit.ry(0.4, qubit // 2 + 1)
+    assert_close(density(purified(circuit)), density(read_circuit(circuit, None, None)), 1e-12)
+
+
 def test_wide_shallow_circuits_are_exact():
     dephased, error = ghz(50), pauli_error([("Z", 0.01), ("I", 0.99)])
     for qubit in range(50):

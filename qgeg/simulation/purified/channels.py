@@ -11,7 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,9 +19,9 @@ import numpy as np
 from qgeg.adapters.qiskit.circuits import Step
 from qgeg.adapters.qiskit.outcomes import Decision, given, reads
 from qgeg.adapters.qiskit.tensor import ROUNDING_AMPLITUDE, fewest_kraus
-from qgeg.core.fidelity import svd
 from qgeg.core.state import Array
-from qgeg.simulation.chain import NoChainError, split
+from qgeg.simulation.chain import NoChainError
+from qgeg.simulation.factorisations import split, svd
 
 # By place in the chain, arrays with axes (left, out, Kraus index, in, right). The bond passes
 # unchanged through any place between them that has no part.
@@ -213,24 +213,48 @@ def on_sites(
         yield Channel(kraus, sites, guard)
 
 
-def parts_of(channel: Channel, place: Mapping[int, int]) -> Parts:
-    """A channel as a matrix product operator, given the place of each site in the chain.
+def operators_of(channels: Sequence[Channel], place: Mapping[int, int]) -> Iterator[Parts]:
+    """Channels as matrix product operators, given the place of each site in the chain.
+
+    One-qubit gates in a row under one condition become one operator, which reads the records once.
 
     Raises:
-        NoChainError: Its condition has too many cases.
+        NoChainError: A condition has too many cases.
     """
+    waiting: Parts = {}
+    guard: Decision = True
+    for channel in channels:
+        parts = _parts_of(channel, place)
+        apart = channel.kraus.shape == (1, 2, 2) and waiting.keys().isdisjoint(parts)
+        if waiting and not (apart and channel.guard in (True, guard)):
+            yield _conditional(waiting, guard, place)
+            waiting = {}
+        if channel.guard is True:
+            yield parts
+        elif channel.kraus.shape == (1, 2, 2):
+            waiting, guard = waiting | parts, channel.guard
+        else:
+            yield _conditional(parts, channel.guard, place)
+    if waiting:
+        yield _conditional(waiting, guard, place)
+
+
+def _parts_of(channel: Channel, place: Mapping[int, int]) -> Parts:
+    """A channel without its condition."""
     kraus, places = channel.kraus, [place[site] for site in channel.sites]
     if channel.guard is not True and kraus.shape[2] == 1:
         kraus = kraus * np.eye(1, kraus.shape[1])  # a preparation, on wires that were just reset
     holders = sorted(places)[: 2 if len(places) == 2 and len(kraus) > 1 else 1]
     options = [_split_with_ancilla_at(holder, kraus, places) for holder in holders]
-    parts = min(options, key=lambda option: len(option[max(places)]))
-    if channel.guard is True:
-        return parts
-    records = {place[~outcome]: outcome for outcome in reads(channel.guard)}
-    span = range(min(*places, *records), max(*places, *records) + 1)
-    acts = _product(_indicator(channel.guard, records, True), parts, span)
-    skips = _product(_indicator(channel.guard, records, False), {}, span)
+    return min(options, key=lambda option: len(option[max(places)]))
+
+
+def _conditional(parts: Parts, guard: Decision, place: Mapping[int, int]) -> Parts:
+    """The operator that acts where the records meet a guard."""
+    records = {place[~outcome]: outcome for outcome in reads(guard)}
+    span = range(min(*parts, *records), max(*parts, *records) + 1)
+    acts = _product(_indicator(guard, records, True), parts, span)
+    skips = _product(_indicator(guard, records, False), {}, span)
     return {i: _summed(acts[i], skips[i], i == span[0], i == span[-1]) for i in span}
 
 
@@ -272,9 +296,14 @@ def filled(parts: Parts, span: range) -> Iterator[Array]:
     for place in span:
         part = parts.get(place)
         if part is None:
-            part = np.einsum("lr,ij->lijr", np.eye(bond), _ONE)[:, :, None]
+            part = _identity(bond)
         bond = part.shape[4]
         yield part
+
+
+@cache
+def _identity(bond: int) -> Array:
+    return np.einsum("lr,ij->lijr", np.eye(bond), _ONE)[:, :, None]
 
 
 def _product(first: Parts, second: Parts, span: range) -> Parts:

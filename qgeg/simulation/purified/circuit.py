@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +16,8 @@ from qgeg.adapters.raw import RawChain, RawPurification
 from qgeg.core.state import Array
 from qgeg.display.progress import Bar, Progress
 from qgeg.simulation import ordering
-from qgeg.simulation.chain import SYNTHESIS_ERROR, NoChainError
+from qgeg.simulation.chain import NoChainError
+from qgeg.simulation.pure.tensors import SYNTHESIS_ERROR
 from qgeg.simulation.purified import channels, tensors
 
 _NETWORK_ENTRIES = 2**23  # in all tensors of an exact network: 128 MB
@@ -23,6 +25,7 @@ _SWEPT_ENTRIES = 2**21  # in all tensors under sweeps, which decompose each many
 _SWEPT_TENSOR = 2**14, 2**16  # the least and the most entries that one such tensor may have
 _NETWORK_PER_SECOND = 2**19  # entries, on a slow core
 _SWEPT_PER_SECOND = 2**16
+_SECONDS_AT_LIMIT = 0.15  # on a slow core, for one gate across a bond that is at its limit
 _SPARE_LAYERS = 2  # a circuit cut just before the failing gate may still fail elsewhere
 
 
@@ -31,7 +34,7 @@ class _Arrangement:
 
     Attributes:
         qubits: The user's qubit at each place, or ``None`` for a site that is traced out.
-        operators: One for each channel.
+        operators: The channels, in order.
         main_bits: For each bond, roughly the logarithm of the dimension that holds most weight.
     """
 
@@ -59,7 +62,7 @@ class _Arrangement:
         place = {site: index for index, site in enumerate(order)}
         qubit_at = {site: qubit for qubit, site in enumerate(ends)}
         self.qubits = [qubit_at.get(site) for site in order]
-        self.operators = [channels.parts_of(channel, place) for channel in placed]
+        self.operators = list(channels.operators_of(placed, place))
         by_place = {(place[a], place[b]): bits for (a, b), bits in links.items()}
         self.main_bits = ordering.crossing_weight(by_place, range(len(order)))
         self.network_entries = tensors.network_entries(self.operators, len(order))
@@ -83,7 +86,7 @@ def purify(
         steps: With their Kraus operators.
         own: The wire of each qubit.
         parties: The qubits of each party, which become neighbours.
-        seconds: The time to aim at. With less of it, more of the ancillas is cut.
+        seconds: The time to aim at. With less of it, more of the bonds and ancillas is cut.
         progress: Whether to show a bar.
 
     Raises:
@@ -103,8 +106,11 @@ def purify(
     if noisy and best.network_entries <= min(_NETWORK_ENTRIES, _NETWORK_PER_SECOND * seconds):
         with Bar(progress, "Simulating", total=len(best.qubits), unit="qubit") as bar:
             found = tensors.network(best.operators, len(best.qubits), best.traced, bar.advance)
+    if found is None and _is_hurried(best, seconds):
+        with suppress(NoChainError):  # better late than refused
+            found, truncated, error = _swept(best, seconds, progress, hurried=True)
     if found is None:
-        found, truncated, error = _swept(best, seconds, progress)
+        found, truncated, error = _swept(best, seconds, progress, hurried=False)
     # A diamond norm e between channels is a distance of at most √e between purifications.
     error += math.sqrt(sum(step.error for step in steps))
     order = tuple(qubit for qubit in best.qubits if qubit is not None)
@@ -114,14 +120,20 @@ def purify(
     return RawPurification(found, order, "circuit", truncated, error=error)
 
 
+def _is_hurried(arranged: _Arrangement, seconds: float) -> bool:
+    """Whether sweeps within the full limits may take far longer than these seconds."""
+    costly = tensors.costly_operators(arranged.operators, len(arranged.qubits))
+    return costly * _SECONDS_AT_LIMIT > 2 * max(seconds, 1)
+
+
 def _swept(
-    arranged: _Arrangement, seconds: float, progress: Progress
+    arranged: _Arrangement, seconds: float, progress: Progress, *, hurried: bool
 ) -> tuple[list[Array], float, float]:
     """The tensors, the weight that was dropped, and the bound on their distance."""
     places, spans = len(arranged.qubits), [sorted(parts) for parts in arranged.operators]
     entries = np.clip(min(_SWEPT_ENTRIES, _SWEPT_PER_SECOND * seconds) / places, *_SWEPT_TENSOR)
-    chain, layers = tensors.Sweeps(places, int(entries)), _layer_numbers(spans)
-    order: Sequence[int] = range(len(spans))
+    chain, layers = tensors.Sweeps(places, int(entries), hurried=hurried), _layer_numbers(spans)
+    order: Iterable[int] = range(len(spans))
     if arranged.main_bits.max(initial=0) >= math.log2(tensors.NOISY_BOND):
         order = ordering.widest_bond_first(spans, arranged.main_bits)
     reached = 0

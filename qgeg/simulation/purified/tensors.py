@@ -13,11 +13,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
+from qgeg.core.gauge import times_bond
 from qgeg.core.state import Array
-from qgeg.simulation.chain import LARGEST_BOND, NoChainError, split
+from qgeg.simulation.chain import LARGEST_BOND, NoChainError
+from qgeg.simulation.factorisations import qr, split
 from qgeg.simulation.purified.channels import Parts, filled
 
 NOISY_BOND = 32  # the most that the search and the proof handle in good time
@@ -38,6 +41,10 @@ _ZERO = np.array([1, 0], complex).reshape(1, 2, 1, 1)
 def _applied(part: Array, tensor: Array) -> Array:
     product = np.tensordot(part, tensor[:, : part.shape[3]], (3, 1)).transpose(0, 4, 1, 2, 5, 3, 6)
     return product.reshape(len(part) * len(tensor), 2, part.shape[2] * tensor.shape[2], -1)
+
+
+def _times_right(tensor: Array, matrix: Array) -> Array:
+    return (tensor.reshape(-1, len(matrix)) @ matrix).reshape(*tensor.shape[:3], -1)
 
 
 def _span(parts: Parts) -> range:
@@ -71,6 +78,16 @@ def network_bonds(operators: Sequence[Parts], places: int) -> Array:
         for left, right in zip(ordered := sorted(parts), ordered[1:], strict=False):
             bits[left + 1 : right + 1] += math.log2(len(parts[right]))
     return bits
+
+
+def costly_operators(operators: Sequence[Parts], places: int) -> int:
+    """How many times an operator may take a bond past the limit of hurried `Sweeps`."""
+    bits, costly = np.zeros(places), 0
+    for parts in operators:
+        for left, right in pairwise(sorted(parts)):
+            bits[left:right] += math.log2(len(parts[right]))
+            costly += int((bits[left:right] > math.log2(NOISY_BOND / 2)).sum())
+    return costly
 
 
 def network_entries(operators: Sequence[Parts], places: int) -> float:
@@ -125,12 +142,14 @@ class Sweeps:
     Args:
         places: The length of the chain.
         entries: The size up to which a tensor may keep a large ancilla.
+        hurried: Whether to halve the limits on bonds and ancillas, for a fifth of the time.
 
     Attributes:
         truncated: The share of the weight that was dropped.
     """
 
-    def __init__(self, places: int, entries: int) -> None:
+    def __init__(self, places: int, entries: int, *, hurried: bool = False) -> None:
+        self._divisor = 2 if hurried else 1
         self.tensors, self.centre, self._entries = [_ZERO] * places, 0, entries
         self.truncated = self._ancilla_weight = self._bond_norm = 0.0
         self._lost = [0.0] * places
@@ -182,8 +201,8 @@ class Sweeps:
     def _ancilla_limit(self, height: int) -> int:
         """For a tensor whose other axes have this size. Large ancillas serve only exactness."""
         if self.truncated > _INEXACT and height**2 > self._entries:
-            return _CUT_ANCILLA
-        return max(_CUT_ANCILLA, min(height, self._entries // height))
+            return _CUT_ANCILLA // self._divisor
+        return max(_CUT_ANCILLA // self._divisor, min(height, self._entries // height))
 
     def finish(self, traced: Collection[int]) -> list[Array]:
         """The tensors without the ``traced`` places. Raises what `apply` does."""
@@ -203,15 +222,13 @@ class Sweeps:
     def _move(self, target: int) -> None:
         tensors = self.tensors
         for i in range(self.centre, target):
-            columns, rest = np.linalg.qr(tensors[i].reshape(-1, tensors[i].shape[3]))
+            columns, rest = qr(tensors[i].reshape(-1, tensors[i].shape[3]))
             tensors[i] = columns.reshape(*tensors[i].shape[:3], -1)
-            tensors[i + 1] = np.tensordot(rest, tensors[i + 1], 1)
+            tensors[i + 1] = times_bond(rest, tensors[i + 1])
         for i in range(self.centre, target, -1):
-            rows, rest = (
-                part.T for part in np.linalg.qr(tensors[i].reshape(len(tensors[i]), -1).T)
-            )
-            tensors[i] = rows.reshape(-1, *tensors[i].shape[1:])
-            tensors[i - 1] = np.tensordot(tensors[i - 1], rest, 1)
+            columns, rest = qr(tensors[i].reshape(len(tensors[i]), -1).T)
+            tensors[i] = columns.T.reshape(-1, *tensors[i].shape[1:])
+            tensors[i - 1] = _times_right(tensors[i - 1], rest.T)
         self.centre = target
 
     def _cut_back_to(self, first: int) -> None:
@@ -225,11 +242,12 @@ class Sweeps:
         tensors, i = self.tensors, self.centre
         ancilla = max(tensors[i].shape[2], tensors[i - 1].shape[2])
         limit = max([NOISY_BOND, *(b for a, b in _SMALL_ANCILLAS.items() if ancilla <= a)])
+        limit //= self._divisor
         rest, rows, lost = _leading(tensors[i].reshape(len(tensors[i]), -1), limit)
         self._bond_norm += math.sqrt(lost)
         self._count(lost, i, f"a bond passes the limit of {limit}")
         tensors[i] = rows.reshape(-1, *tensors[i].shape[1:])
-        tensors[i - 1] = np.tensordot(tensors[i - 1], rest / np.linalg.norm(rest), 1)
+        tensors[i - 1] = _times_right(tensors[i - 1], rest / np.linalg.norm(rest))
         self.centre -= 1
 
     def _cut_ancilla(self) -> None:

@@ -1,0 +1,1 @@
+"""The parts of `simulation.chain`: gates, operator strings and tensors."""
