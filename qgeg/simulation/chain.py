@@ -7,14 +7,14 @@ default drops amplitudes of 1e-8.
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from qgeg.adapters.qiskit.circuits import Step
+from qgeg.adapters.qiskit.circuits import Step, trace_defect
 from qgeg.adapters.raw import RawChain
 from qgeg.display.progress import Bar, Progress
 from qgeg.errors import InvalidStateError
@@ -76,18 +76,22 @@ class ChainSimulation:
         site_of = {wire: site for site, wire in enumerate(wires)}
         unentangled = Unentangled(len(wires))
         self._stages: list[_Stage] = []
-        links: Counter[tuple[int, int]] = Counter()
+        likely: dict[tuple[int, int], float] = defaultdict(float)
+        links: dict[tuple[int, int], float] = defaultdict(float)
         for stage in stages:
             gates = list(unentangled.remaining(on_sites(paired(stage), site_of)))
             self._stages.append(_Stage(gates, [site_of[wire] for wire in own], unentangled.dropped))
             for _, sites, bits in gates:
                 for pair in pairwise(sorted(sites)):
-                    links[pair] += bits
+                    likely[pair] += bits
+                    links[pair] += math.ceil(bits)
         ends = self._stages[-1].ends
-        self._order = ordering.chain_order(links, len(wires), ends, parties)
+        self._order = ordering.chain_order(likely, len(wires), ends, parties)
         self._weight = ordering.crossing_weight(links, self._order).max(initial=0)
         # A diamond norm e between channels is a weight of at most e between purifications.
         self._missed = sum(step.error for stage in stages for step in stage)
+        # Matrices that are not quite unitary may stretch what is cut, and shrink the state.
+        self._stretch = math.exp(2 * min(sum(map(trace_defect, stages)), 100))
         self.bits = ordering.crossing(links, self._order)
         self.qubit_order = np.argsort(np.argsort(self._order)[ends]).tolist()
 
@@ -117,7 +121,7 @@ class ChainSimulation:
                         "An ancilla is entangled with the qubits."
                     ) from None
                 qubits = np.argsort([place[site] for site in ends]).tolist()
-                truncated = summed_weight(self._missed, (dropped + cut) ** 2)
+                truncated = summed_weight(self._missed, (self._stretch * (dropped + cut)) ** 2)
                 yield RawChain(tensors, tuple(qubits), "circuit", truncated)
 
     @staticmethod

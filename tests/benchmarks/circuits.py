@@ -80,10 +80,10 @@ CASES = {
         forms.read,
         MPS,
     ),
-    "Chain, Fourier transform of a product state, 50 qubits": (
-        fourier(50, basis=False),
+    "Chain, Fourier transform of a product state, 100 qubits": (
+        fourier(100, basis=False),
         forms.read,
-        MPS,
+        None,  # Aer takes many minutes
     ),
     "Chain, swap test, 101 qubits": (swap_test(50), forms.read, MPS),
     "Chain, heavy-hex graph state": (HEAVY_HEX, ideal, MPS),
@@ -115,6 +115,7 @@ def main():
     args = arguments(__doc__)
     report = Report(args, "circuits.md")
     report.table("Simulation", "qgeg", "Aer", "Ratio")
+    forms.read(brickwork(30, 2, 1))  # for its imports
     with threadpool_limits(1):
         for name, case in CASES.items():
             if args.only in name:

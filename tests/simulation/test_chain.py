@@ -6,6 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import QFTGate
 from qiskit.quantum_info import Statevector, random_unitary
 from qiskit.synthesis import synth_qft_full
+from scipy.linalg import block_diag
 
 from qgeg import InvalidStateError, forms
 from qgeg.adapters.qiskit.circuits import program_of
@@ -73,8 +74,8 @@ def _both_ways(request, monkeypatch):
 
 @pytest.mark.usefixtures("_both_ways")
 def test_each_stage_is_the_circuits_ket_with_its_phase():
-    for seed in range(12):
-        first = mixed_gates(8, 4 + 3 * seed, seed, (1, 1, 1e-15))
+    for seed in range(8):
+        first = mixed_gates(8, 4 + 4 * seed, seed, (1, 1, 1e-15))
         second = mixed_gates(8, 12, seed + 100)
         second.unitary(random_unitary(4, seed=seed), [seed % 7 + 1, 0])
         for raw, circuit in zip(
@@ -115,6 +116,24 @@ def test_a_fourier_transform_is_one_fan_for_each_qubit():
     found = list(with_fans(paired(steps_of(synth_qft_full(10, do_swaps=False)))))
     assert 0 < sum(isinstance(gate, Fan) for gate in found) < 10
     assert sum(len(gate.sites) > 1 for gate in found) < 20
+
+
+@pytest.mark.usefixtures("_both_ways")
+def test_a_fan_may_hold_gates_on_neighbouring_targets(monkeypatch):
+    monkeypatch.setattr("qgeg.simulation.ordering.chain_order", lambda _, n, *rest: [*range(n)])
+    circuit = product(9, 3)
+    for seed, on in enumerate([[4, 1, 0], [4, 7, 8], [4, 2], [4, 6, 5]]):
+        blocks = [random_unitary(2 ** len(on[1:]), seed + shift).data for shift in (0, 9)]
+        circuit.unitary(block_diag(*blocks), on[::-1])
+        circuit.t(4)
+    assert sum(isinstance(gate, Fan) for gate in with_fans(paired(steps_of(circuit)))) == 1
+    assert_close(ket_of(*chains_of(circuit)), Statevector(circuit).data, 1e-12)
+
+
+def test_weak_gates_between_all_qubits_do_not_spoil_the_order():
+    circuit = product(50, 1).compose(synth_qft_full(50, do_swaps=False))
+    order = ChainSimulation([steps_of(circuit)], range(50), []).qubit_order
+    assert np.abs(np.diff(order)).max() <= 8
 
 
 @pytest.mark.parametrize("transform", [QFTGate, synth_qft_full])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
@@ -104,7 +104,7 @@ class Program(NamedTuple):
 
         Qiskit lets each be off by 1e-5. Leaving such a step out of a light cone moves the state.
         """
-        return sum(_trace_defect(step.operation) for step in self.steps if not step.is_standard)
+        return trace_defect(self.steps)
 
     def groups(self, dims: tuple[int, ...] | None, parties: GivenParties) -> list[list[int]]:
         """The qubits of each party, with a warning if the layout seems to have been lost."""
@@ -129,6 +129,11 @@ def qubit_groups(
     subsystems = [[next(number) for _ in range(dim.bit_length() - 1)] for dim in merged]
     chosen = check_parties(parties, len(merged))
     return [[qubit for i in party for qubit in subsystems[i]] for party in chosen]
+
+
+def trace_defect(steps: Iterable[Step]) -> float:
+    """`Program.trace_defect`, for any steps."""
+    return sum(_trace_defect(step.operation) for step in steps if not step.is_standard)
 
 
 def _trace_defect(operation: Operation) -> float:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,15 @@ import numpy as np
 from qgeg.core.state import Array
 from qgeg.simulation.pure.gates import Gate, blocks, controls
 
+_ONE = np.eye(2)
 _PROJECTORS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], complex)
 
 
 class Fan(NamedTuple):
-    """Gates that keep the bit of ``control``, and each act on at most one other site."""
+    """Gates that keep the bit of ``control``, and act on other sites that do not overlap.
+
+    Each gate has at most one other site, or two that are neighbours.
+    """
 
     control: int
     gates: list[Gate]
@@ -29,20 +33,31 @@ class Fan(NamedTuple):
         """The control and the targets."""
         return tuple({site for gate in self.gates for site in gate.sites})
 
-    def branches(self) -> dict[int, Array]:
-        """For each site, its matrix where the control is 0, and that where it is 1."""
-        found = {self.control: _PROJECTORS}
+    def parts(self) -> dict[int, Array]:
+        """By site, arrays with axes (left, out, right, in). The bond carries the control's bit."""
+        branches, parts = {self.control: _PROJECTORS}, {}
         for matrix, sites, _ in self.gates:
-            if len(sites) == 1:
-                found[self.control] = matrix @ found[self.control]
+            i = sites.index(self.control)
+            targets, both = sites[:i] + sites[i + 1 :], blocks(matrix, i)[[0, 1], [0, 1]]
+            if len(targets) == 2:  # between them, the bond also carries (out, in) of the second
+                axes = (0, 1, 2, 4, 3) if targets[0] < targets[1] else (0, 2, 1, 3, 4)
+                both = both.reshape(2, 2, 2, 2, 2).transpose(axes).reshape(2, 2, 1, 4, 2)
+                parts[min(targets)] = (both * _ONE[:, None, :, None, None]).reshape(2, 2, 8, 2)
+                parts[max(targets)] = np.eye(8).reshape(8, 2, 2, 2).swapaxes(1, 2)
+            elif targets:
+                branches[targets[0]] = both
             else:
-                i = sites.index(self.control)
-                found[sites[1 - i]] = blocks(matrix, i)[[0, 1], [0, 1]]
-        return found
+                branches[self.control] = both * branches[self.control]
+        for site, both in branches.items():
+            parts[site] = both[:, :, None, :] * _ONE[:, None, :, None]
+        first, last = min(parts), max(parts)
+        parts[first] = parts[first].sum(axis=0, keepdims=True)
+        parts[last] = parts[last].sum(axis=2, keepdims=True)
+        return parts
 
 
 def with_fans(gates: Sequence[Gate]) -> Iterator[Gate | Fan]:
-    """The same product, where each controlled gate between distant sites starts a fan."""
+    """The same product, where a gate between distant sites starts a fan if others can join it."""
     queues: dict[int, deque[int]] = defaultdict(deque)
     for index, gate in enumerate(gates):
         for site in gate.sites:
@@ -51,27 +66,33 @@ def with_fans(gates: Sequence[Gate]) -> Iterator[Gate | Fan]:
 
     def grown(control: int) -> tuple[list[int], list[int], int]:
         """The gates of a fan, the one-site gates on its targets that go first, and its control."""
-        taken, before, targets = [], [], set()
+        taken, before, reached = [], [], set[int]()
         for index in queues[control]:
-            sites = gates[index].sites
-            if len(sites) > 2 or sites.index(control) not in controls(gates[index]):
+            gate = gates[index]
+            targets = [site for site in gate.sites if site != control]
+            ahead = [list(takewhile(on_one_site, queues[target])) for target in targets]
+            if (
+                gate.sites.index(control) not in controls(gate)
+                or _span(targets) > min(len(targets), 2)
+                or not reached.isdisjoint(targets)
+                or any(queues[t][len(a)] != index for t, a in zip(targets, ahead, strict=True))
+            ):
                 break
-            if len(sites) == 2:
-                target = sites[1 - sites.index(control)]
-                ahead = list(takewhile(lambda i: len(gates[i].sites) == 1, queues[target]))
-                if target in targets or queues[target][len(ahead)] != index:
-                    break
-                targets.add(target)
-                before += ahead
+            reached.update(targets)
+            before += chain(*ahead)
             taken.append(index)
         return taken, before, control
+
+    def on_one_site(index: int) -> bool:
+        return len(gates[index].sites) == 1
 
     for first, gate in enumerate(gates):
         if first in done:
             continue
         taken, before = [first], list[int]()
-        if len(gate.sites) == 2 and abs(gate.sites[0] - gate.sites[1]) > 1 and controls(gate):
-            taken, before, control = max(map(grown, gate.sites), key=lambda fan: len(fan[0]))
+        fans = [grown(site) for site in gate.sites if _span(gate.sites) > len(gate.sites)]
+        if any(len(fan[0]) > 1 for fan in fans):
+            taken, before, control = max(fans, key=lambda fan: len(fan[0]))
             yield from (gates[index] for index in before)
             yield Fan(control, [gates[index] for index in taken])
         else:
@@ -80,3 +101,8 @@ def with_fans(gates: Sequence[Gate]) -> Iterator[Gate | Fan]:
             done.add(index)
             for site in gates[index].sites:
                 queues[site].popleft()
+
+
+def _span(sites: Sequence[int]) -> int:
+    """The length of the stretch of the chain that holds these sites."""
+    return max(sites) - min(sites) + 1 if sites else 0

@@ -6,6 +6,7 @@ not entangled is followed as a ket of its own.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from qgeg.simulation.factorisations import cut, svd
 _ZERO = np.array([1, 0], complex)
 _ONE = np.eye(2, dtype=complex)
 _EXCHANGED = [0, 2, 1, 3]
+_STRONG = 1e-2  # a relative operator Schmidt value; products of six such stay above rounding
 
 
 class Gate(NamedTuple):
@@ -28,12 +30,13 @@ class Gate(NamedTuple):
     Attributes:
         matrix: Square; or one column, for a state prepared on sites in |0⟩; or `RESET`.
         sites: Most significant first.
-        bits: About the most that it adds to the logarithm of a bond.
+        bits: About what it adds to the logarithm of a bond. For a gate on two sites, the next
+            whole number is the most that it can add.
     """
 
     matrix: Array
     sites: tuple[int, ...]
-    bits: int = 1
+    bits: float = 1
 
 
 RESET = np.empty((0, 0))
@@ -101,18 +104,24 @@ def on_sites(gates: Sequence[Gate], site_of: dict[int, int]) -> Iterator[Gate]:
     for matrix, wires, _ in gates:
         sites = tuple([site_of[wire] for wire in wires])
         plain, swapped = bits[matrix.tobytes()] if matrix.shape == (4, 4) else (1, 1)
-        if swapped < plain:
+        if math.ceil(swapped) < math.ceil(plain):
             site_of[wires[0]], site_of[wires[1]] = sites[1], sites[0]
             yield Gate(matrix[_EXCHANGED], sites, swapped)
         else:
             yield Gate(matrix, sites, plain)
 
 
-def _bits(stack: Array) -> list[int]:
-    """The logarithm of the operator Schmidt rank of each matrix on two qubits, rounded up."""
+def _bits(stack: Array) -> list[float]:
+    """The logarithm of the operator Schmidt rank of each matrix on two qubits.
+
+    A weak last bit counts by the digits that it has above rounding. Otherwise the ordering could
+    not tell the near pairs of a Fourier transform from the far ones.
+    """
     across = stack.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
     singular = np.linalg.svd(across, compute_uv=False)
-    return (singular[:, 1:3] > ROUNDING_AMPLITUDE * singular[:, :1]).sum(axis=1).tolist()
+    relative = (singular[:, 1:3] / singular[:, :1]).clip(ROUNDING_AMPLITUDE, _STRONG)
+    first, second = np.log(relative.T / ROUNDING_AMPLITUDE) / np.log(_STRONG / ROUNDING_AMPLITUDE)
+    return np.where(second > 0, 1 + second, first).tolist()
 
 
 class Unentangled:

@@ -30,7 +30,6 @@ DEFERRED_BOND = 64  # up to here, cutting all bonds once at the end costs a few 
 
 _REMEMBERED = 64  # entries of a gate whose parts are kept, as circuits repeat their small gates
 _ZERO = np.array([1, 0], complex).reshape(1, 2, 1)
-_TWO = np.eye(2)
 
 
 class BondLimitError(Exception):
@@ -67,7 +66,7 @@ class Tensors:
             EntangledSiteError: The gate resets an entangled site.
         """
         if isinstance(gate, Fan):
-            self._apply_string(_fan_parts(gate))
+            self._apply_string(gate.parts())
             return
         matrix, places, _ = gate
         if matrix is RESET:
@@ -190,15 +189,3 @@ def _split_gate(matrix: Array, order: Sequence[int]) -> tuple[list[Array], float
         rest, bond, missed = left * singular, len(rows), missed + dropped
     parts.append(rest.reshape(1, 2, inputs, bond))
     return [np.ascontiguousarray(part.swapaxes(2, 3)) for part in reversed(parts)], missed
-
-
-def _fan_parts(fan: Fan) -> dict[int, Array]:
-    """A fan as `Tensors._parts` gives a gate. Its bond carries the bit of the control."""
-    parts = {
-        place: branches[:, :, None, :] * _TWO[:, None, :, None]
-        for place, branches in fan.branches().items()
-    }
-    first, last = min(parts), max(parts)
-    parts[first] = parts[first].sum(axis=0, keepdims=True)
-    parts[last] = parts[last].sum(axis=2, keepdims=True)
-    return parts
