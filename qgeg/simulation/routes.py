@@ -52,6 +52,7 @@ _LOW_RANK = 8  # a search holds as many terms for any lower rank as for this one
 _QUICK_RANK = 32  # which takes a second or so to reach on twelve qubits
 _SECONDS_PER_ENTRY = 5e-9  # on a slow core: of a gate per entry, and of eigenvectors per D³
 _ALWAYS_AFFORDED = 8.0  # seconds, so that ten qubits are dense under any time limit
+_PURE_WEIGHT = 1e-16  # that a pure chain may drop where a purification could keep it
 _MOST_TRUNCATED = 10**4  # gates; at the bond limit, a purification of more takes many minutes
 _SIMULATION_SHARE = 0.5  # of max_time, that a purification aims at
 
@@ -264,7 +265,7 @@ def _despite_resets(
         if len(steps) > _MOST_TRUNCATED:
             raise
         return None
-    return chain if chain.truncated < SYNTHESIS_ERROR else None
+    return chain if chain.truncated < _PURE_WEIGHT else None
 
 
 def seconds_for_simulation(max_time: float | None) -> float:

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from qgeg import InvalidStateError, forms
 from qgeg.adapters.qiskit.circuits import program_of
 from qgeg.adapters.qiskit.steps import expand
-from qgeg.adapters.raw import RawChain
+from qgeg.adapters.raw import RawChain, RawPurification
 from qgeg.forms.chain.state import contracted
 from qgeg.simulation import factorisations
 from qgeg.simulation.chain import ChainSimulation, EntangledAncillaError
@@ -177,6 +177,10 @@ def test_a_wide_circuit_with_clean_resets_is_a_pure_chain_or_is_refused_as_one(m
     wide.ccx(0, 29, 30)
     wide.reset(30)
     assert isinstance(read_circuit(wide, None, None), RawChain)
+    barely = wide.copy()
+    barely.crx(1e-4, 12, 30)
+    barely.reset(30)
+    assert isinstance(read_circuit(barely, None, None), RawPurification)
     monkeypatch.setattr("qgeg.simulation.routes._MOST_TRUNCATED", 10)
     monkeypatch.setattr("qgeg.simulation.routes.LARGEST_BOND", 2)
     with pytest.raises(InvalidStateError, match=r"limit of 2\. Use fewer layers"):
