@@ -6,8 +6,6 @@ the weights of σ. A hot state needs hundreds of terms, which an ascent would fi
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from qgeg.core.state import Array
@@ -16,6 +14,7 @@ from qgeg.forms.collective.products import Products
 from qgeg.forms.collective.search.coupling import add_by_jacobian
 from qgeg.forms.collective.search.target import Target
 from qgeg.forms.collective.spin import coherent, qubit
+from qgeg.run import Run
 
 _GOLDEN = (5**0.5 - 1) / 2  # of a turn, between the points of an even grid
 _LEAST_EIGENVALUE = 1e-12  # smaller ones weigh as much as this
@@ -26,8 +25,8 @@ _RIDGE = 1e-13  # above the rounding of a matrix with a unit diagonal
 _STEPS, _CENTRING, _TO_BOUNDARY = 60, 0.1, 0.99  # of the interior-point method
 
 
-def on_grid(target: Target, points: int, tol: float, expired: Callable[[], bool]) -> Mixture | None:
-    """The best fit by so many points on the sphere, or ``None`` if that is too much work."""
+def on_grid(target: Target, points: int, tol: float, run: Run) -> Mixture | None:
+    """The best fit by so many points on the sphere, or ``None`` if that takes too long."""
     n, symmetry, (factor,) = target
     index = np.arange(points // symmetry.order) + 0.5
     azimuth = 2 * np.pi / symmetry.order * (index * _GOLDEN % 1)
@@ -39,17 +38,18 @@ def on_grid(target: Target, points: int, tol: float, expired: Callable[[], bool]
     shares = np.abs(images) ** 2 / padded[..., None]
     kept = shares.sum(axis=(0, 1)) < 1 / _LEAST_ROOM
     count = np.count_nonzero(kept)
-    if not 0 < count <= _MOST_POINTS or count**2 * basis.size > _MOST_WORK:
+    work = float(count) ** 2 * basis.size
+    if not 0 < count <= _MOST_POINTS or work > _MOST_WORK or not run.affords(work):
         return None
     matrix = np.zeros((count, count))
     add_by_jacobian(matrix, images[:, :, None, kept, None], padded)
     pull = np.tensordot(spectrum, shares[..., kept], 2)
-    weights = _non_negative(matrix / 4, pull / 2, tol, expired)
+    weights = _non_negative(matrix / 4, pull / 2, tol, run)
     products = Products(np.full((count, 1), n), kets[kept, None])
     return Mixture(weights / weights.sum(), products, symmetry)
 
 
-def _non_negative(matrix: Array, pull: Array, tol: float, expired: Callable[[], bool]) -> Array:
+def _non_negative(matrix: Array, pull: Array, tol: float, run: Run) -> Array:
     """The positive w that minimises ½ wᵀAw − bᵀw to within ``tol``, by an interior-point method.
 
     SciPy's `nnls` takes several times as long on a thousand points, and cannot be interrupted.
@@ -61,7 +61,7 @@ def _non_negative(matrix: Array, pull: Array, tol: float, expired: Callable[[], 
     weights = pull / matrix.sum(axis=1).clip(1) + _RIDGE
     slack = np.full(len(pull), weights.mean())
     for _ in range(_STEPS):
-        if (gap := weights @ slack) < tol or expired():
+        if (gap := weights @ slack) < tol or run.expired:
             break
         centre, system = _CENTRING * gap / len(pull) / weights, matrix.copy()
         system.flat[:: len(pull) + 1] += slack / weights + _RIDGE

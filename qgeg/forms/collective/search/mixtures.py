@@ -31,6 +31,7 @@ _MOST_INHERITED = 500  # terms
 _NEARLY_EXACT = 1e-7  # a fit of rings with a smaller value is only polished
 _LEAST_GRID_RANK = 12  # of a sector. Below it, the ascent is quick and needs fewer terms.
 _MOST_GRID_SPINS = 300  # the fit works in the whole space, whatever the rank
+_MANY_TERMS = 100  # a stage then takes longer than a fit
 _GRID_DENSITIES = 8, 14, 24, 40, 64  # points on the sphere for each spin
 _GRID_PROGRESS = 0.2  # on a separable state, each grid leaves less than this share of the value
 # Outside the symmetric subspace: the most spins for which each may have a ket of its own, and for
@@ -59,6 +60,10 @@ class Search:
         point = Point(target, smoothing, np.sqrt(mixture.weights), mixture.products)
         settled, last = True, 10 * tol
         may_fit = self._suits_grid()
+        if may_fit and len(mixture.weights) >= _MANY_TERMS:  # an earlier fit, most likely
+            may_fit = False
+            if self._fits_on_grid(last):
+                return "settled"
         while self.value > tol and not self._exhausted():
             part = target.above(_FLOOR * smoothing)
             point, settled = self._stage(Point(part, smoothing, point.amplitudes, point.products))
@@ -104,7 +109,7 @@ class Search:
             if self._exhausted():
                 break
             points = density * self._target.spins
-            found = fit.on_grid(self._target, points, enough / 100, self._exhausted)
+            found = fit.on_grid(self._target, points, enough / 100, self._run)
             if found is None:
                 break
             self._offer(found, value := found.fidelity_and_value(self._factors)[1])
