@@ -12,8 +12,16 @@ from qgeg.adapters.raw import RawPurification
 from qgeg.core.fidelity import fidelity_and_value
 from qgeg.forms.purified import form, sources
 from qgeg.forms.purified.blocks import network_of
-from qgeg.forms.purified.search import ancillas, stages
-from tests.purifications import density, dephased_ghz, heisenberg, random_purification
+from qgeg.forms.purified.search import ancillas, stages, starts
+from qgeg.forms.purified.search.sweeps import Ascent
+from qgeg.forms.purified.state import canonical_purification
+from tests.purifications import (
+    brickwork_tensors,
+    density,
+    dephased_ghz,
+    heisenberg,
+    random_purification,
+)
 
 
 @pytest.fixture
@@ -75,6 +83,21 @@ def test_the_value_is_near_the_dense_one(as_if_long, parties):
     due = qgeg.geometric_entanglement(density(tensors), dims=(2, 3, 2, 2), parties=parties)
     result = qgeg.geometric_entanglement(Purification(tensors), parties=parties)
     assert due.logarithmic - 1e-6 < result.logarithmic < 1.25 * due.logarithmic
+
+
+def test_the_memory_shrinks_and_grows_with_little_loss_of_overlap():
+    rng, chain = np.random.default_rng(0), canonical_purification(brickwork_tensors(6, 2, 0))
+    small, _ = ancillas.compressed(chain.tensors)
+    gates = ancillas.gathering_gates(small, 8, rng, lambda: True)
+    ascent = Ascent(small, gates, starts.fresh(small, rng)[1])
+    for _ in range(6):
+        bits = ascent.round_trip(0, lambda: False)
+    ascent.shrink_memory(4)
+    assert ascent.memory == 4
+    assert (shrunk := ascent.round_trip(0, lambda: False)) < 1.05 * bits
+    ascent.grow_memory(8, rng)
+    assert ascent.memory == 8
+    assert ascent.round_trip(0, lambda: False) < shrunk
 
 
 def test_a_thermal_chain(as_if_long):

@@ -54,6 +54,8 @@ _EARLY_SHARE, _MOST_ROUNDS = 0.2, 100  # the work of a stage before the last; th
 _LEAST_ROUNDS = 12  # after a split the gains start small, and grow with the momentum
 _ROOM_TO_GROW = 8  # times a shortest stage: enough for it, and for two with twice the states
 _GAIN_ROUNDS = 4  # over which the gain is averaged
+_SMALL_MEMORY, _TRIAL_ROUNDS = 4, 2
+_MEMORY_LOSS = 0.015  # of the bits. Chains that need the whole memory lose 3 % or far more.
 _SPLIT_NOISE = 0.6
 _MOST_MOMENTUM, _MOMENTUM_DELAY = 0.97, 0.4  # it is half as large after this many round trips
 _SINGLE_ROUNDING = 1e-6  # bits a site that single precision cannot resolve
@@ -148,7 +150,9 @@ def estimate(
         warm = [] if start is None else [[amplitudes.conj() for amplitudes in start.amplitudes]]
         if resume and start is not None and start.search is not None:
             gates, rights = start.search
-            best = search.climb(Ascent(small, gates, warm[0], rights), 1)
+            ascent = Ascent(small, gates, warm[0], rights)
+            ascent.grow_memory(max(map(len, gates)), rng)
+            best = search.climb(ascent, 1)
         else:
             carrier = min(effort.carrier, _MOST_INPUTS // max(state.party_dims))
             carrier = max(carrier, _LEAST_CARRIER)
@@ -160,6 +164,8 @@ def estimate(
             if not search.timed and run.remaining < _HURRIED_SECONDS:
                 best = min(best, search.climb(best.ascent.copy(), _HURRIED_ROUNDS), key=_bits_of)
             search.timed = True
+        if effort is DEFAULT and (cheaper := _with_less_memory(best, search)) is not None:
+            best, effort = cheaper, effort._replace(tol=effort.tol / 2)  # at half the cost a round
         best = _grow(best, effort, search, rng)
         bits, amplitudes = overlap.evaluated(blocks.tensors, bases, best.ascent)
         mixture = without_traced(blocks.members, amplitudes)
@@ -187,6 +193,16 @@ def _best_start(
                 ascent.settle()
         ends.append(search.climb(ascent, _START_ROUNDS))
     return min(ends, key=_bits_of)
+
+
+def _with_less_memory(best: _Best, search: _Search) -> _Best | None:
+    """The search with a smaller memory, if that loses little. The same work then goes further."""
+    if best.ascent.memory <= _SMALL_MEMORY or not search.floor < best.bits < math.inf:
+        return None
+    ascent = best.ascent.copy()
+    ascent.shrink_memory(_SMALL_MEMORY)
+    found = search.climb(ascent, _TRIAL_ROUNDS)
+    return found if found.bits < (1 + _MEMORY_LOSS) * best.bits else None
 
 
 def _grow(best: _Best, effort: Effort, search: _Search, rng: np.random.Generator) -> _Best:

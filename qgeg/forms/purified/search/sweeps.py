@@ -27,6 +27,7 @@ from qgeg.forms.purified.search.ancillas import adjoint, gated
 _SINGLE = np.complex64  # enough for the search. `overlap` computes the value in double precision.
 _TINY = 1e-30
 _RANK_FLOOR = 1e-12  # of the largest squared singular value: a polar factor ignores less
+_FAINT = 1e-2  # of the old entries: new levels of a memory then cost no overlap
 _ENVIRONMENT_MOMENTUM = 0.5  # as a share of the momentum; with all of it, the sweeps diverge
 # A site's work: its calls of NumPy, and the entries of polar factors and of products in one unit.
 _CALLS, _POLAR_RATE, _PRODUCT_RATE = 0.7, 1400, 1e6
@@ -153,6 +154,29 @@ class Ascent:
             bras = np.repeat(np.repeat(bras, 2, 1), 2 if position else 1, 0)
             self.bras[position] = perturbed(bras, noise, rng).astype(_SINGLE)
             self.rights[position + 1] = np.repeat(self.rights[position + 1], 2, 0)
+        self._earlier.clear()
+
+    @property
+    def memory(self) -> int:
+        """The largest dimension of the instruments' memory."""
+        return max(right.shape[2] for right in self.rights)
+
+    def shrink_memory(self, levels: int) -> None:
+        """After a round trip, keep the levels of each memory that add most to the overlap."""
+        for bond, (left, right) in enumerate(zip(self._lefts, self.rights, strict=True)):
+            if right.shape[2] > levels:
+                shares = left.astype(complex) @ right
+                kets = np.linalg.eigh(adjoint(shares) @ shares)[1]
+                self.rights[bond] = right @ kets[..., -levels:].astype(_SINGLE)
+        self._earlier.clear()
+
+    def grow_memory(self, levels: int, rng: np.random.Generator) -> None:
+        """Give each memory faint random levels, until it has this many."""
+        for bond, right in enumerate(self.rights[1:-1], 1):
+            if (missing := min(levels, right.shape[1]) - right.shape[2]) > 0:
+                faint = _FAINT * np.abs(right).mean(axis=(1, 2), keepdims=True)
+                new = faint * rng.standard_normal((*right.shape[:2], missing))
+                self.rights[bond] = np.concatenate([right, new], axis=2, dtype=_SINGLE)
         self._earlier.clear()
 
     def round_trip(self, momentum: float, expired: Callable[[], bool]) -> float | None:
