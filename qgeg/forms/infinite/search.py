@@ -89,7 +89,7 @@ def _pieces(
     return pieces, "settled" if reason == "max_iterations" else reason
 
 
-def _log_overlap(cell: Sequence[Array], bras: Sequence[Array]) -> tuple[float, list[Array]]:
+def log_overlap(cell: Sequence[Array], bras: Sequence[Array]) -> tuple[float, list[Array]]:
     """ln |λ| for the period's largest eigenvalue λ, and the derivative of ln λ by each bra."""
     tensors = [cell[i % len(cell)] for i in range(len(bras))]
     matrices = [bra @ tensor for bra, tensor in zip(bras, tensors, strict=True)]
@@ -107,7 +107,7 @@ def _log_overlap(cell: Sequence[Array], bras: Sequence[Array]) -> tuple[float, l
 
 def _period(cell: Sequence[Array], bras: Sequence[Array]) -> Period:
     units = [unit(bra) for bra in bras]
-    return Period(units, -2 * _log_overlap(cell, units)[0] / math.log(2) / len(units))
+    return Period(units, -2 * log_overlap(cell, units)[0] / math.log(2) / len(units))
 
 
 def _polished(cell: Sequence[Array], period: Period, run: Run) -> Period:
@@ -115,7 +115,7 @@ def _polished(cell: Sequence[Array], period: Period, run: Run) -> Period:
 
     def loss(point: Array) -> tuple[float, Array]:
         bras = np.split(point.view(complex), ends)
-        height, slopes = _log_overlap(cell, bras)
+        height, slopes = log_overlap(cell, bras)
         squares = [np.vdot(bra, bra).real for bra in bras]
         parts = [b / s - slope.conj() for b, s, slope in zip(bras, squares, slopes, strict=True)]
         return float(np.log(squares).sum()) / 2 - height, np.concatenate(parts).view(float)
