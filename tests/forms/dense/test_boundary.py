@@ -12,7 +12,8 @@ import qgeg
 from qgeg.check.membership import MembershipProof, ball_radius
 from qgeg.display.progress import Bar
 from qgeg.forms import read_dense
-from qgeg.forms.dense.boundary import inside
+from qgeg.forms.dense.boundary import crossing, inside
+from qgeg.options import Options
 from qgeg.result import estimate_of, rotated
 from qgeg.run import Run
 from tests import families
@@ -132,3 +133,11 @@ def test_terms_that_are_no_kets_of_the_set_are_refused():
     for terms in ({((0, 1),): bell}, {((0,), (1,)): np.vstack([bell, bell])}):
         with pytest.raises(ValueError, match="damaged"):
             MembershipProof("separable", terms).check_form((2, 2))
+
+
+@pytest.mark.parametrize("undecided", [0.5, 0.9])
+def test_beside_an_undecided_point_a_separable_one_is_tried_that_would_end_the_search(undecided):
+    search = crossing.Crossing(None, 1.0, Options(0, progress=False), Bar(False, ""))
+    point, seeks_witness = search._next(0.0, [-undecided, -1.35], newton=True)
+    assert undecided < -point < 1
+    assert not seeks_witness

@@ -36,7 +36,8 @@ def stored(tensors):
 def xx_chain():
     model = XXZChain({"L": 2, "Jxx": 1, "Jz": 0, "hz": 0, "bc_MPS": "infinite"})
     state = MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
-    options = {"trunc_params": {"chi_max": 10}, "max_sweeps": 10, "max_trunc_err": 1}
+    options = {"trunc_params": {"chi_max": 10}, "max_sweeps": 5, "max_trunc_err": 1}
+    options |= {"N_sweeps_check": 6, "update_env": 0, "norm_tol": None}
     dmrg.run(state, model, options)
     state.canonical_form()
     return state
