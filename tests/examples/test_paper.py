@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import re
 
 import numpy as np
@@ -29,7 +30,8 @@ def test_the_default_solver_has_the_papers_precision(experiment, bound):
 
 
 def test_the_seesaw_meets_the_false_optimum_that_the_paper_reports():
-    found = errors(experiments.FALSE_OPTIMUM, "seesaw", 4).values()
+    seeds = itertools.islice(runs.run(experiments.FALSE_OPTIMUM, "seesaw", 4), 6)
+    found = [point.error for point in seeds]
     assert min(found) < 1e-12
     assert max(found) == pytest.approx(8e-4, abs=5e-5)
 

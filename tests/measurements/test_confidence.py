@@ -62,7 +62,9 @@ BORDERS = {
 
 @pytest.mark.parametrize("name", BORDERS)
 @pytest.mark.parametrize("shots", [8, 5000])
-def test_a_plan_seldom_finds_entanglement_at_the_border(name, shots):
+def test_a_plan_seldom_finds_entanglement_at_the_border(name, shots, monkeypatch):
+    # That warning changes no bound, and takes half of the time.
+    monkeypatch.setattr("qgeg.measurements.plan.warn_of_misfit", lambda *_: None)
     border, model, settings, against = BORDERS[name]
     plan = qgeg.measurement_plan(model, settings, shots, against=against, confidence=0.7)
     rng = np.random.default_rng(0)

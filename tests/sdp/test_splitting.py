@@ -49,18 +49,19 @@ def trend_of(result, level, candidates):
     state, mixture, *_ = estimate_of(result)
     trend = Trend()
     for candidate in itertools.islice(split(state, level, mixture), candidates):
-        trend.add(bound := proved(state, candidate), candidate.limit)
-    return trend, bound, candidate.limit
+        trend.add(proved(state, candidate), candidate.limit)
+    return trend
 
 
-@pytest.mark.parametrize(("level", "rank"), [((1, 1, 1), 4), ((1, 1, 1), 12), ((2, 1, 1), 4)])
+@pytest.mark.parametrize("level", [(1, 1, 1), (2, 1, 1)])
+@pytest.mark.parametrize("rank", [4, 12])
 def test_both_searches_find_the_same_limit(level, rank):
     result = qgeg.geometric_entanglement(random_density((2, 3, 2), 5, rank), dims=(2, 3, 2))
     state = estimate_of(result).state
     best = max(proved(state, found) for found in interior.iterates(program(state, level)))
-    _, bound, limit = trend_of(result, level, 200)
-    assert bound == pytest.approx(best, abs=1e-4)
-    assert limit == pytest.approx(best, abs=1e-5)
+    *_, last = itertools.islice(split(state, level, estimate_of(result).mixture), 100)
+    assert proved(state, last) == pytest.approx(best, abs=1e-4)
+    assert last.limit == pytest.approx(best, abs=1e-5)
 
 
 @pytest.mark.parametrize("rank", [1, 4, 12])
@@ -81,12 +82,12 @@ def test_with_nothing_extended_each_step_proves_all_that_its_multipliers_can(ran
 
 def test_a_level_that_falls_short_is_told_from_one_that_is_tight():
     result = qgeg.geometric_entanglement(cases.state("random_3q"))
-    short, tight = (trend_of(result, level, 4)[0] for level in [(1, 1, 1), (2, 2, 1)])
+    short, tight = (trend_of(result, level, 4) for level in [(1, 1, 1), (2, 2, 1)])
     assert short.ends_below(result.value, 1e-6)
     assert not short.ends_below(result.value, 0.1)
     assert not tight.ends_below(result.value, 1e-6)
     assert not tight.stalled(result.value)
-    assert trend_of(result, (1, 1, 1), 100)[0].stalled(result.value)
+    assert trend_of(result, (1, 1, 1), 100).stalled(result.value)
 
 
 def test_balanced_blocks_transpose_half_of_the_copies():
