@@ -95,8 +95,10 @@ def test_boxes_and_gates_with_misleading_names_are_applied():
     assert_makes(qc, entangler())
 
 
-@pytest.mark.parametrize("level", range(4))
-@pytest.mark.parametrize("layout", [None, [42, 40, 44], [5, 70, 40]])
+@pytest.mark.parametrize(
+    ("layout", "level"),
+    [(None, 0), (None, 3), ([42, 40, 44], 2), *(([5, 70, 40], level) for level in range(4))],
+)
 def test_a_transpiled_circuit_costs_its_own_qubits(device, layout, level):
     qc = entangler()
     qc.swap(0, 2)

@@ -138,16 +138,16 @@ def random_dynamic_circuit(qubits, seed):
     return circuit, DensityMatrix(sum(rho.data for rho, _ in states))
 
 
-@pytest.mark.parametrize("dense", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_random_circuits_agree_with_a_list_of_all_histories(seed, dense, monkeypatch):
-    if dense:
-        monkeypatch.setattr("qgeg.simulation.register._CHEAP_SVD", 0)
+def test_random_circuits_agree_with_a_list_of_all_histories(seed, monkeypatch):
     circuit, expected = random_dynamic_circuit(5, seed)
-    assert_close(native(read(circuit)), expected.data)
     reduced = partial_trace(expected, [0, 2, 3]).data
-    assert_close(native(read(circuit, parties=[1, 4])), reduced)
-    assert_close(last_state(circuit, None, [1, 4]), reduced)
+    for dense in False, True:
+        if dense:
+            monkeypatch.setattr("qgeg.simulation.register._CHEAP_SVD", 0)
+        assert_close(native(read(circuit)), expected.data)
+        assert_close(native(read(circuit, parties=[1, 4])), reduced)
+        assert_close(last_state(circuit, None, [1, 4]), reduced)
 
 
 def test_a_correction_waits_for_its_measurement():

@@ -106,8 +106,13 @@ def test_a_routed_circuit_has_the_noise_of_its_physical_qubits():
     expected = density(read_circuit(routed, None, None, NoiseModel.from_backend(device)))
     raw = purified(routed, device)
     assert np.linalg.norm(density(raw) - expected, "nuc") <= 2 * raw.error + 1e-12 < 0.02
-    simulator = AerSimulator.from_backend(device)
-    assert_close(density(read_circuit(routed, None, None, simulator)), expected)
+
+
+def test_a_simulator_brings_the_noise_of_its_device():
+    device = GenericBackendV2(2, seed=1)
+    circuit = transpile(brickwork(2, 1, 1), device, seed_transpiler=1)
+    models = AerSimulator.from_backend(device), NoiseModel.from_backend(device)
+    assert_close(*(density(read_circuit(circuit, None, None, model)) for model in models))
 
 
 @pytest.mark.usefixtures("_both_methods")

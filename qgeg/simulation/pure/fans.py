@@ -72,10 +72,10 @@ def with_fans(gates: Sequence[Gate]) -> Iterator[Gate | Fan]:
             targets = [site for site in gate.sites if site != control]
             ahead = [list(takewhile(on_one_site, queues[target])) for target in targets]
             if (
-                gate.sites.index(control) not in controls(gate)
-                or _span(targets) > min(len(targets), 2)
+                _span(targets) > min(len(targets), 2)
                 or not reached.isdisjoint(targets)
                 or any(queues[t][len(a)] != index for t, a in zip(targets, ahead, strict=True))
+                or gate.sites.index(control) not in controls(gate)
             ):
                 break
             reached.update(targets)
@@ -90,7 +90,8 @@ def with_fans(gates: Sequence[Gate]) -> Iterator[Gate | Fan]:
         if first in done:
             continue
         taken, before = [first], list[int]()
-        fans = [grown(site) for site in gate.sites if _span(gate.sites) > len(gate.sites)]
+        distant = len(gate.sites) > 1 and _span(gate.sites) > len(gate.sites)
+        fans = [grown(gate.sites[i]) for i in controls(gate)] if distant else []
         if any(len(fan[0]) > 1 for fan in fans):
             taken, before, control = max(fans, key=lambda fan: len(fan[0]))
             yield from (gates[index] for index in before)

@@ -16,6 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from copy import copy
+from functools import cache
 
 import numpy as np
 
@@ -119,7 +120,7 @@ class Tensors:
         for place in range(first, last + 1):
             tensor = tensors[place]
             if (part := parts.get(place)) is None:
-                product = tensor[:, None, :, :, None] * np.eye(bond)[:, None, None, :]
+                product = tensor[:, None, :, :, None] * _carrier(bond)
             else:
                 *shape, inputs = part.shape
                 product = part.reshape(-1, inputs) @ tensor[:, :inputs]
@@ -175,6 +176,12 @@ class Tensors:
         if dropped**2 > SYNTHESIS_ERROR:
             raise EntangledSiteError
         return ket[:, 0].conj() @ tensor
+
+
+@cache
+def _carrier(bond: int) -> Array:
+    """The identity that takes an operator's bond past a site, shaped to multiply its tensor."""
+    return np.eye(bond, dtype=complex)[:, None, None, :]
 
 
 def _split_gate(matrix: Array, order: Sequence[int]) -> tuple[list[Array], float]:
