@@ -29,8 +29,8 @@ setup(
     ext_modules=[
         Extension(
             f"qgeg.kernels._lanes{lanes}",
-            ["qgeg/kernels/c/module.c"],
-            extra_compile_args=["-O3", "-g0", "-fno-math-errno", f"-DLANES={lanes}", *flags],
+            ["qgeg/kernels/c/module.c", "qgeg/kernels/c/single.c"],
+            extra_compile_args=["-O3", "-g0", "-fno-math-errno", f"-DDOUBLES={lanes}", *flags],
             # A build that fails is skipped, and NumPy does its work.
             optional=not os.environ.get("QGEG_REQUIRE_KERNELS"),
             py_limited_api=True,

@@ -93,13 +93,13 @@ def low_rank(matrix: Any, rank: int, error: float) -> tuple[Array, Array] | None
     return None
 
 
-def residual_norm(matrix: Any, basis: Array, core: Array) -> float:
-    """A bound on the trace norm of ``matrix − basis @ core @ basis†``, from every entry."""
-    size, right = matrix.shape[0], core @ basis.conj().T
+def residual_norm(matrix: Any, left: Array, right: Array) -> float:
+    """A bound on the trace norm of ``matrix − left @ right``, from every entry."""
+    size = matrix.shape[0]
     squares, step = 0.0, max(1, 4 * _CHUNK // size)
     for row in range(0, size, step):
         rows = matrix[row : row + step]
-        missed = basis[row : row + step] @ right
+        missed = left[row : row + step] @ right
         missed -= rows if isinstance(rows, np.ndarray) else rows.toarray()
         squares += np.vdot(missed, missed).real
     return math.sqrt(size * squares)

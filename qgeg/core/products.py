@@ -68,6 +68,12 @@ def local_norms(vectors: Array, dims: Sequence[int]) -> Array:
     return np.sqrt(squares).repeat(dims, axis=0)
 
 
+def local_overlaps(bras: Array, kets: Array, dims: Sequence[int]) -> Array:
+    """The inner product of each local vector with its match, repeated to their shape."""
+    starts = list(accumulate(dims[:-1], initial=0))
+    return np.add.reduceat(bras.conj() * kets, starts).repeat(dims, axis=0)
+
+
 def rotate_locally(vectors: Array, dims: Sequence[int], unitaries: Sequence[Array]) -> Array:
     """Local vectors, after one unitary on each party."""
     return np.concatenate(

@@ -106,7 +106,7 @@ def repair_density(matrix: Any, *, traced: bool = False) -> Repaired:
             # The weight that the sketch missed is paid for, and is no fault of the input's trace.
             whole = matrix.diagonal().sum(dtype=complex).real
             repaired = _nearest_state(core * (whole / core.trace().real), unit, matrix)
-            missed = 2 * residual_norm(matrix, basis, core) / core.trace().real
+            missed = 2 * residual_norm(matrix, basis, core @ basis.conj().T) / core.trace().real
             return repaired._replace(
                 factor=basis @ repaired.factor, read_error=repaired.read_error + missed
             )
@@ -115,7 +115,7 @@ def repair_density(matrix: Any, *, traced: bool = False) -> Repaired:
         )
     full = np.asarray(matrix if dense else matrix.toarray(), complex)
     if size >= _LARGE and traced and unit == 1 and (factor := _cholesky(full)) is not None:
-        missed = residual_norm(full, factor, np.eye(size))
+        missed = residual_norm(full, factor, factor.conj().T)
         return Repaired(factor, 0.0, "", read_error=2 * missed)
     return _nearest_state(full, unit, matrix)
 

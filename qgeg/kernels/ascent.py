@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from qgeg.core.products import expand, split, tails
 from qgeg.core.state import Array
-from qgeg.kernels.constants import ARRIVED
+from qgeg.kernels.constants import ARRIVED, ROUGH_ARRIVED
 
 
 def ascend(
@@ -33,7 +33,7 @@ def ascend(
         The K squared overlaps.
     """
     local = vectors.astype(tensors.dtype)
-    blocks = split(local, dims)
+    blocks, arrived = split(local, dims), ROUGH_ARRIVED if local.dtype.char == "F" else ARRIVED
     heights = np.full(vectors.shape[1], -1.0)
     for _ in range(sweeps):
         rest = tensors
@@ -46,9 +46,52 @@ def ascend(
             np.divide(turned, norms, out=block, where=norms > 0)
             rest = (rest * block.conj()[:, None]).sum(axis=0)
         before, heights = heights, np.abs(rest[0]).astype(float) ** 2
-        if (heights - before <= ARRIVED * heights).all():
+        if (heights - before <= arrived * heights).all():
             break
     vectors[:] = local
     if bras is not None:
         bras[:] = expand(local.conj(), dims)
+    return heights
+
+
+def climb(
+    blocks: Sequence[tuple[Array | slice, Array]],
+    dims: Sequence[int],
+    vectors: Array,
+    sweeps: int,
+    relaxation: float,
+    ascender: Callable[..., Array] = ascend,
+) -> Array:
+    """Raise ⟨φ|Z|φ⟩ for a positive Z = BB†, in place and in single precision.
+
+    This is `ascend` on B, with its columns as one more party u. Only Bu is ever formed.
+
+    Args:
+        blocks: The rows of each diagonal block of Z, and its conjugate in single precision.
+        dims: The dimension of each party.
+        vectors: Unit local vectors, shape ``(sum(dims), K)``.
+        sweeps: How often to update every party; at least 1.
+        relaxation: As for `ascend`.
+        ascender: The version of `ascend` to call.
+
+    Returns:
+        The K values of ``|⟨φ|Bu⟩|²``, which rise to those of ⟨φ|Z|φ⟩.
+    """
+    bras = expand(vectors.conj().astype(np.complex64), dims)
+    images, tensors, stretch = np.zeros_like(bras), None, 1 / relaxation - 1
+    for _ in range(sweeps):
+        for rows, block in blocks:
+            images[rows] = (block @ bras[rows].view(block.dtype)).view(bras.dtype)
+        np.conjugate(images, out=images)
+        squares = np.einsum("dk,dk->k", bras, images).real
+        if tensors is None:
+            tensors = images.copy()
+        else:
+            overlaps = np.einsum("dk,dk->k", bras, tensors)
+            old = np.abs(overlaps) ** 2
+            tensors *= stretch * old
+            tensors += overlaps * images
+            squares = old * (squares + stretch * (2 + stretch) * old)
+        tensors *= 1 / np.sqrt(np.abs(squares) + np.finfo(np.float32).tiny)
+        heights = ascender(tensors, dims, vectors, 1, relaxation, bras)
     return heights

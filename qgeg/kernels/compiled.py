@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module
 from types import ModuleType
 
@@ -14,8 +16,16 @@ from qgeg.core.target import Target
 from qgeg.core.terms import Terms, TermSet
 from qgeg.kernels.constants import SHARED
 from qgeg.kernels.descent import Report
+from qgeg.kernels.objective import is_rough
 
 _ALIVE = 1e-2  # an amplitude from which a term can still grow in a few steps
+_ERROR_SHARE = 0.01  # too little to cost steps
+_MET = 1 - 1e-6  # two climbs with this squared overlap on each party will end on one peak
+
+
+@lru_cache(maxsize=64)
+def _table(*numbers: int) -> bytes:
+    return np.array(numbers, np.int64).tobytes()
 
 
 @dataclass(frozen=True)
@@ -34,17 +44,51 @@ class Compiled:
         bras: Array | None = None,
     ) -> Array:
         fidelities = np.empty(vectors.shape[1])
-        self.module.ascend(
-            np.array(dims, np.int64),
-            tensors,
-            vectors,
-            fidelities,
-            np.empty(0) if bras is None else bras,
-            tensors.dtype == np.complex64,
-            sweeps,
-            relaxation,
-        )
+        ascend = self.module.ascend_single if tensors.dtype == np.complex64 else self.module.ascend
+        given = np.empty(0) if bras is None else bras
+        ascend(_table(*dims), tensors, vectors, fidelities, given, sweeps, relaxation)
         return fidelities
+
+    def climb(
+        self,
+        matrix: Array,
+        dims: Sequence[int],
+        vectors: Array,
+        sweeps: int,
+        relaxation: float,
+        *,
+        single: bool = True,
+    ) -> Array:
+        """`ascent.climb` for one whole matrix. The vectors need not be normalised."""
+        heights = np.empty(vectors.shape[1])
+        climb = self.module.climb_single if single else self.module.climb
+        climb(_table(*dims), matrix, vectors, heights, sweeps, relaxation)
+        return heights
+
+    def expand(self, vectors: Array, dims: Sequence[int]) -> Array:
+        """`core.products.expand` in double precision, in one call."""
+        kets = np.empty((math.prod(dims), vectors.shape[1]), complex)
+        self.module.expand(_table(*dims), np.ascontiguousarray(vectors, complex), kets)
+        return kets
+
+    def highest(
+        self, dims: Sequence[int], heights: Array, vectors: Array, most: int
+    ) -> tuple[Array, Array]:
+        """The ``most`` highest columns, less those that have met. The arrays are overwritten."""
+        kept = self.module.keep_highest(_table(*dims), vectors, heights, most, _MET)
+        return heights[:kept], vectors.ravel()[: len(vectors) * kept].reshape(-1, kept)
+
+    def first_alike(
+        self, dims: Sequence[int], vectors: Array, roles: Array, least: float, start: int
+    ) -> Array:
+        """For each column from ``start`` on, the first that is like it, which may be itself.
+
+        Two are alike if their product vectors and their ``roles`` have squared cosines over
+        ``least``. Most pairs differ at the first party, so this is far quicker than two products.
+        """
+        firsts = np.empty(vectors.shape[1] - start, np.int64)
+        self.module.first_alike(_table(*dims), vectors, roles, firsts, least)
+        return firsts
 
     def descend(
         self,
@@ -54,7 +98,13 @@ class Compiled:
         tol: float,
         steps: int,
         report: Report,
+        error_share: float = _ERROR_SHARE,
     ) -> tuple[Terms, bool]:
+        """With an ``error_share`` of 0 this takes the steps of `descent.descend`.
+
+        Otherwise it expands the trace norm around its last eigenproblem, wherever that errs by less
+        than this share of the step's gain.
+        """
         # C takes the terms of one kind together, and moves them in place.
         terms = terms.take(np.argsort(terms.kinds, kind="stable"))
         values = np.empty(steps)
@@ -68,7 +118,8 @@ class Compiled:
         shapes = term_set.shapes
         widest = max(len(shape.dims) for shape in shapes)
         copies = [(q, *copy) for q, sector in enumerate(target.sectors) for copy in sector]
-        settled = self.module.descend(
+        single = target.centre is not None and is_rough(target, tol)
+        settled = (self.module.descend_single if single else self.module.descend)(
             np.array([shape.dims + (0,) * (widest - len(shape.dims)) for shape in shapes]),
             np.array([shape.rows for shape in shapes if shape.rows is not None], np.int64),
             np.array([(q, start, *factor.shape) for q, start, factor in copies], np.int64),
@@ -79,6 +130,8 @@ class Compiled:
             len(shapes),
             target.real,
             tol,
+            _slack(tol),
+            error_share,
             report_until,
         )
         return terms, settled
@@ -97,7 +150,7 @@ class Compiled:
         Each starts where the one before ended, unless a term has died there.
         """
         none, values, taken = np.empty(0), np.empty((len(factors), steps)), [0]
-        tables = np.array([dims], np.int64), none, np.array([0, 0, *factors.shape[1:]], np.int64)
+        tables = _table(*dims), none, np.array([0, 0, *factors.shape[1:]], np.int64)
         kinds = np.zeros(amplitudes.shape[1], np.int64)
         histories: list[Array | None] = []
         last: list[Array] = []
@@ -106,10 +159,26 @@ class Compiled:
                 terms[0][:], terms[1][:] = last
             last = terms
             settled = self.module.descend(
-                *tables, factor, none, *terms, kinds, own, 1, False, tol, taken.append
+                *tables,
+                factor,
+                none,
+                *terms,
+                kinds,
+                own,
+                1,
+                False,
+                tol,
+                _slack(tol),
+                _ERROR_SHARE,
+                taken.append,
             )
             histories.append(own[: taken[-1]] if settled else None)
         return histories
+
+
+def _slack(tol: float) -> float:
+    """The squared cosine at which Jacobi's rotations end. It is noise in the gradient."""
+    return min(1e-16, max(1e-24, 1e-4 * tol))
 
 
 def builds() -> list[Compiled]:
@@ -122,7 +191,7 @@ def builds() -> list[Compiled]:
             module = import_module(f"qgeg.kernels._lanes{lanes}")
         except ImportError:
             break
-        if not hasattr(module, "splice"):  # left in a checkout by an older version
+        if not hasattr(module, "keep_highest"):  # left in a checkout by an older version
             break
         module.tune(*SHARED)
         found.append(Compiled(module))

@@ -8,10 +8,11 @@ FLATTER = 0.9  # Wolfe's condition, which decides where rounding hides the gain
 SHORTEST_BACKTRACK = 0.1  # of the step before
 LEAST_CURVATURE = 1e-200  # a pair with less would overflow
 NOISE = 1e-14  # the relative rounding error of f in double precision
+ROUGH_NOISE = 1e-6  # and in single precision
 LIGHTEST = 1e-7  # of the mean weight: lighter terms turn no faster than this one would
-ROUGH = 1e-8  # from this tolerance up, single precision serves
 ARRIVED = 1e-13  # a relative gain per sweep that is rounding
-ROUGH_NOISE = 1e-6  # `NOISE` in single precision, which only NumPy uses
+ROUGH_ARRIVED = 1e-7  # and in single precision
+AT_REST = 1e-12  # the squared distance per sweep that ends a climb, just above single's rounding
 
 SHARED = (
     MEMORY,
@@ -22,9 +23,14 @@ SHARED = (
     SHORTEST_BACKTRACK,
     LEAST_CURVATURE,
     NOISE,
+    ROUGH_NOISE,
     LIGHTEST,
-    ROUGH,
     ARRIVED,
+    ROUGH_ARRIVED,
+    AT_REST,
 )
+
+# From these tolerances up, single precision serves: for the trace norm, and for its expansion.
+ROUGH, ROUGH_EXPANDED = 1e-8, 1e-11
 
 APART = 0.1  # the infidelity from which two local vectors of a chain differ clearly

@@ -9,13 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from qgeg.core.fidelity import svd
-from qgeg.core.products import kron, pulls, tails
 from qgeg.core.state import Array
 from qgeg.core.target import Target
 from qgeg.core.terms import Terms, TermSet
-from qgeg.kernels.constants import LIGHTEST, NOISE, ROUGH, ROUGH_NOISE
+from qgeg.kernels.constants import LIGHTEST, NOISE, ROUGH, ROUGH_EXPANDED, ROUGH_NOISE
 
 _LARGE_GRAM = 64  # rows
+
+
+def is_rough(target: Target, tol: float) -> bool:
+    """Whether single precision serves for a descent to this tolerance."""
+    return tol >= (ROUGH if target.centre is None else ROUGH_EXPANDED)
 
 
 class Point(NamedTuple):
@@ -35,7 +39,7 @@ class Objective:
     """
 
     def __init__(self, target: Target, term_set: TermSet, terms: Terms, tol: float) -> None:
-        self._rough, self._set, self._kinds = tol >= ROUGH, term_set, terms.kinds
+        self._rough, self._set, self._kinds = is_rough(target, tol), term_set, terms.kinds
         self.noise = ROUGH_NOISE if self._rough else NOISE
         self._target = target.single if self._rough else target
         self._dtype = np.dtype(np.complex64 if self._rough else complex)
@@ -76,7 +80,7 @@ class Objective:
         columns *= terms.amplitudes.astype(columns.real.dtype)
         parts, factor = self._target.overlaps(columns), self._target.plain
         if factor is not None and (self._rough or self._curvatures):
-            norm, inverse = self._inverse_root(parts[0][:, 0], 0)
+            norm, inverse = self._inverse_root(gram(parts[0][:, 0]), 0)
             decomposition = factor @ inverse @ parts[0][:, 0]  # in this order U is never formed
         else:
             norms, isometries = zip(*map(self._polar, parts, count()), strict=True)
@@ -88,116 +92,32 @@ class Objective:
         """The nuclear norm and the polar factor, with the first axis for the rows."""
         matrix = overlap.reshape(len(overlap), -1)
         if self._rough or self._curvatures:
-            norm, inverse = self._inverse_root(matrix, sector)
+            norm, inverse = self._inverse_root(gram(matrix), sector)
             return norm, (inverse @ matrix).reshape(overlap.shape)
         left, singular, right = svd(matrix)
         return singular.sum(), (left @ right).reshape(overlap.shape)
 
-    def _inverse_root(self, matrix: Array, sector: int) -> tuple[float, Array]:
+    def _inverse_root(self, product: Array, sector: int) -> tuple[float, Array]:
         """tr G^½ and G^−½ for G = MM†: expanded around the centre, or else roughly."""
-        gram = _gram(matrix)
         if self._target.centre is None:
             # A third of an SVD's time, but blind to singular values below 3e-8 of the largest.
-            squares, basis = np.linalg.eigh(gram.astype(np.result_type(gram, float)))
+            squares, basis = np.linalg.eigh(product.astype(np.result_type(product, float)))
             singular = np.sqrt(np.abs(squares) + 1e-15 * squares[-1])
-            basis = (basis / np.sqrt(singular)).astype(matrix.dtype)
+            basis = (basis / np.sqrt(singular)).astype(product.dtype)
             return singular.sum(), basis @ basis.conj().T
         singular = self._target.centre[sector]
-        diagonal = gram.diagonal().real - singular**2
-        np.fill_diagonal(gram, diagonal)
-        inverse = -self._curvatures[sector] * gram
-        norm = (singular + diagonal / (2 * singular)).sum() + np.vdot(gram, inverse).real / 4
+        diagonal = product.diagonal().real - singular**2
+        np.fill_diagonal(product, diagonal)
+        inverse = -self._curvatures[sector] * product
+        norm = (singular + diagonal / (2 * singular)).sum() + np.vdot(product, inverse).real / 4
         np.fill_diagonal(inverse, inverse.diagonal() + 1 / singular)
         return norm, inverse
 
 
-def _gram(matrix: Array) -> Array:
+def gram(matrix: Array) -> Array:
     """MM†. NumPy sees the symmetry only in real products, where it halves the work."""
     if matrix.dtype.kind == "f" or len(matrix) < _LARGE_GRAM:
         return matrix @ matrix.conj().T
     parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
     skew = matrix.imag.copy() @ matrix.real.copy().T
     return parts @ parts.T + 1j * (skew - skew.T)
-
-
-class ThinObjective(Objective):
-    """The same for plain products and a state of low rank, with no term ever formed in full.
-
-    R is held as a matrix whose columns run over the last parties only.
-    """
-
-    def __init__(self, target: Target, term_set: TermSet, terms: Terms, tol: float) -> None:
-        super().__init__(target, term_set, terms, tol)
-        dims, factor = term_set.shapes[0].dims, self._target.sectors[0][0].factor
-        cut = thin_cut(dims, target.rank)
-        self._left, self._right = dims[:cut], dims[cut:]
-        self._matrix = np.ascontiguousarray(factor.T).reshape(-1, math.prod(self._right))
-
-    def _align(self, terms: Terms) -> tuple[float, Array, Array]:
-        bras, rows = terms.vectors.conj(), sum(self._left)
-        left_tails, right_tails = tails(bras[:rows], self._left), tails(bras[rows:], self._right)
-        left = kron(bras[: self._left[0]], left_tails[0])
-        right = kron(bras[rows : rows + self._right[0]], right_tails[0])
-        remainder = (self._matrix @ right).reshape(-1, *left.shape)
-        amplitudes = terms.amplitudes.astype(bras.real.dtype)
-        norm, isometry = self._polar((remainder * left).sum(axis=1) * amplitudes)
-        weights = isometry.conj()
-        near, far = (remainder * weights[:, None]).sum(axis=0), self._matrix.T @ kron(weights, left)
-        overlaps, first = pulls(bras[:rows], self._left, near, left_tails)
-        _, second = pulls(bras[rows:], self._right, far, right_tails)
-        return norm, overlaps.real, np.concatenate([first, second])
-
-
-def truncated(kets: Array, dims: tuple[int, ...], rank: int) -> tuple[Array, Array]:
-    """Columns cut to their largest Schmidt coefficients, and normalised.
-
-    Also returns, for each, the Schmidt vectors that are kept on the smaller party.
-    """
-    matrices = _as_matrices(kets, dims)
-    bases = np.linalg.eigh(matrices @ matrices.conj().swapaxes(1, 2))[1][..., -rank:]
-    kept = _as_columns(bases @ (bases.conj().swapaxes(1, 2) @ matrices), dims)
-    return kept / np.linalg.norm(kept, axis=0), bases
-
-
-def _as_matrices(kets: Array, dims: tuple[int, ...]) -> Array:
-    """Each column as a matrix whose rows run over the smaller party."""
-    matrices = kets.T.reshape(-1, *dims)
-    return np.ascontiguousarray(matrices if dims[0] <= dims[1] else matrices.swapaxes(1, 2))
-
-
-def _as_columns(matrices: Array, dims: tuple[int, ...]) -> Array:
-    matrices = matrices if dims[0] <= dims[1] else matrices.swapaxes(1, 2)
-    return np.ascontiguousarray(matrices.reshape(len(matrices), -1).T)
-
-
-class SchmidtRankObjective(Objective):
-    """The same for kets of limited Schmidt rank, with the gradient along that set."""
-
-    def __call__(self, x: Array) -> Point:
-        """Truncate the kets of ``x`` in place, and evaluate."""
-        schmidt = self._set.shapes[0].schmidt
-        assert schmidt is not None
-        kets, dims = self.unpack(x).vectors, schmidt[0]
-        kets[:], left = truncated(kets, *schmidt)
-        point, bras = super().__call__(x), left.conj().swapaxes(1, 2)
-        right = np.linalg.qr((bras @ _as_matrices(kets, dims)).conj().swapaxes(1, 2))[0]
-        # Only a change outside the Schmidt vectors of both parties would raise the rank.
-        gradient = self.unpack(point.gradient).vectors
-        outside = _as_matrices(gradient, dims)
-        outside = outside - left @ (bras @ outside)
-        gradient -= _as_columns(outside - outside @ right @ right.conj().swapaxes(1, 2), dims)
-        return point
-
-
-def thin_cut(dims: tuple[int, ...], rank: int) -> int:
-    """How many leading parties `ThinObjective` sets beside the rank; 0 if it gains nothing."""
-    return min(range(len(dims)), key=lambda n: rank * math.prod(dims[:n]) + math.prod(dims[n:]))
-
-
-def objective_for(target: Target, term_set: TermSet, terms: Terms, tol: float) -> Objective:
-    """The objective that suits the terms, and is quickest for them."""
-    (dims, rows, schmidt), *others = term_set.shapes
-    if schmidt is not None:
-        return SchmidtRankObjective(target, term_set, terms, tol)
-    thin = target.plain is not None and rows is None and not others and thin_cut(dims, target.rank)
-    return (ThinObjective if thin else Objective)(target, term_set, terms, tol)

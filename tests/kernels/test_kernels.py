@@ -4,7 +4,7 @@ import os
 import numpy as np
 import pytest
 
-from qgeg import forms
+from qgeg import forms, kernels
 from qgeg.core.partitions import Kind
 from qgeg.core.products import random_products
 from qgeg.core.target import Target
@@ -12,10 +12,12 @@ from qgeg.forms.dense.search import symmetries
 from qgeg.forms.dense.search.mixed.orbits import Orbits
 from qgeg.forms.dense.search.mixed.sets import Partitions, Products
 from qgeg.forms.dense.search.mixed.tangent import Tangent
-from qgeg.kernels import ascent, descent
+from qgeg.forms.dense.search.peaks import Climb
+from qgeg.kernels import ascent, descent, objective_for
 from qgeg.kernels.compiled import builds
-from qgeg.kernels.constants import ROUGH
-from qgeg.kernels.objective import objective_for
+from qgeg.kernels.constants import ROUGH, ROUGH_EXPANDED
+from qgeg.kernels.halves import HermitianObjective
+from qgeg.kernels.objective import Objective
 from tests.cases import random_gibbs, ring
 from tests.reference import product, product_columns
 from tests.states import gaussian, random_density
@@ -103,9 +105,55 @@ def test_compiled_descent_takes_the_steps_of_the_plain_one(build, name, expanded
     ours, theirs = [], []
     objective = objective_for(target, term_set, terms, 0.0)
     expected, _ = descent.descend(objective, terms, 0.0, 8, theirs.extend)
-    moved, _ = build.descend(target, term_set, terms, 0.0, 8, ours.extend)
+    moved, _ = build.descend(target, term_set, terms, 0.0, 8, ours.extend, error_share=0.0)
     for got, wanted in zip((ours, *moved), (theirs, *expected), strict=True):
         np.testing.assert_allclose(got, wanted, atol=1e-9)
+
+
+@each_build
+@each_problem
+def test_sparing_eigenproblems_ends_on_a_stationary_point_of_the_exact_objective(build, name):
+    _, target, term_set, terms = problem(name)
+    values, exact = [], objective_for(target, term_set, terms, 0.0)
+    ended, settled = build.descend(target, term_set, terms, 1e-14, 20_000, values.extend)
+    point = exact(exact.pack(ended))
+    assert settled
+    assert values[-1] == pytest.approx(1 + point.f, abs=1e-13)
+    assert point.gradient**2 @ point.scale < 1e-12
+
+
+@each_build
+@each_problem
+def test_single_precision_follows_double_and_returns_unit_vectors(build, name):
+    _, target, term_set, terms = problem(name)
+    terms, _ = build.descend(target, term_set, terms, 0.0, 10, [].extend)
+    centred, single, double = Tangent(target, term_set, terms).centred(), [], []
+    build.descend(centred, term_set, terms, 0.0, 4, double.extend)
+    moved, _ = build.descend(centred, term_set, terms, ROUGH_EXPANDED, 4, single.extend)
+    assert 1e-10 < np.abs(np.subtract(single, double)).max() < 3e-6
+    np.testing.assert_allclose(
+        np.linalg.norm(term_set.expand(moved), axis=0), 1, atol=1e-14, rtol=0
+    )
+
+
+@pytest.mark.parametrize(("dims", "rank"), [((2, 3), 6), ((3, 2, 4), 17), ((2, 1, 3, 2), 12)])
+def test_the_objective_in_real_arithmetic_is_the_plain_one(dims, rank):
+    _, target, products = plain(dims, rank)
+    terms = products.draw(3 * rank, np.random.default_rng(2))
+    centred = Tangent(target, products, terms).centred()
+    terms.amplitudes[::2] *= 1.1
+    direct, real = (kind(centred, products, terms, 0.0) for kind in (Objective, HermitianObjective))
+    expected, found = direct(direct.pack(terms)), real(real.pack(terms))
+    assert found.f == pytest.approx(expected.f, abs=1e-13)
+    np.testing.assert_allclose(found.gradient, expected.gradient, atol=1e-12)
+
+
+def test_a_cold_state_is_kept_from_real_arithmetic_in_single_precision():
+    dims = (2, 3, 2)
+    for temperature, kind in (1.0, HermitianObjective), (0.07, Objective):
+        target = Target.of(forms.read_dense(random_gibbs(dims, 1, temperature), dims).factor)
+        terms = Products(dims).draw(30, np.random.default_rng(0))
+        assert type(objective_for(target, Products(dims), terms, ROUGH)) is kind
 
 
 @each_problem
@@ -165,3 +213,64 @@ def test_compiled_ascent_matches_the_plain_one(build, dims, columns, dtype):
     heights, vectors, bras = outcomes[1]
     np.testing.assert_allclose(bras.conj(), product_columns(vectors, dims), atol=precision)
     np.testing.assert_allclose(heights, abs((bras * tensors).sum(0)) ** 2, rtol=precision)
+
+
+@each_build
+@pytest.mark.parametrize("dims", [(2, 3), (3, 1, 2, 4)])
+@pytest.mark.parametrize("size", [1.0, 1e-25])
+def test_compiled_climb_matches_the_plain_one_and_the_ascent_on_a_root(build, dims, size):
+    rng = np.random.default_rng(0)
+    root, start = gaussian(rng, math.prod(dims), 5), random_products(dims, 11, rng)
+    matrix, ours, theirs = root @ root.conj().T, start.copy(), start.copy()
+    heights = build.climb(size * matrix, dims, ours, 3, 1.6)
+    ascent.climb([(slice(None), matrix.conj().astype("F"))], dims, theirs, 3, 1.6)
+    np.testing.assert_allclose(ours, theirs, atol=1e-4)
+    kets = product_columns(ours, dims)
+    np.testing.assert_allclose(build.expand(ours, dims), kets, atol=1e-15)
+    np.testing.assert_allclose(heights / size, (abs(root.conj().T @ kets) ** 2).sum(0), rtol=1e-5)
+    first = root.conj().T @ product_columns(start, dims)
+    wider = np.vstack([first.conj() / np.linalg.norm(first, axis=0), start])
+    ascent.ascend(root.T.reshape(-1, 1), (5, *dims), wider, 3, 1.6)
+    np.testing.assert_allclose(
+        abs((product_columns(wider[5:], dims).conj() * kets).sum(0)), 1, atol=1e-5
+    )
+
+
+@each_build
+def test_the_highest_peaks_are_sorted_and_distinct(build):
+    vectors = random_products((2, 3), 5, np.random.default_rng(0))
+    vectors[:, 3] = 1j * vectors[:, 1]
+    vectors[:2, 4] = vectors[:2, 1]  # alike in one party only
+    heights, kept = build.highest((2, 3), np.array([0.1, 0.9, 0.5, 0.8, 0.7]), vectors.copy(), 3)
+    assert heights.tolist() == [0.9, 0.7, 0.5]
+    np.testing.assert_array_equal(kept, vectors[:, [1, 4, 2]])
+
+
+@each_build
+@pytest.mark.parametrize("stalled", [False, True])
+def test_either_version_changes_the_same_terms(build, monkeypatch, stalled):
+    _, target, products = plain((3, 2, 3), 17)
+    rng = np.random.default_rng(2)
+    terms, _ = build.descend(target, products, products.draw(120, rng), 0.0, 40, [].extend)
+    tangent = Tangent(target, products, terms)
+    peaks = products.peaks(tangent.slope, Climb(rng, 100, 8, lambda: False))
+    peaks = peaks.joined(terms.take([0])._replace(amplitudes=np.array([1.001])))
+    changes = []
+    for version in build, None:
+        monkeypatch.setattr(kernels, "compiled", version)
+        changes.append([tangent.pruned(0.1), tangent.new_terms(peaks, 99, 1.0, stalled=stalled)])
+    for ours, theirs in zip(*changes, strict=True):
+        np.testing.assert_allclose(ours.vectors, theirs.vectors, atol=1e-12)
+    assert len(changes[0][0].kinds) < len(tangent.pruned(0.0).kinds)
+    assert 0 < len(changes[0][1].kinds) < np.count_nonzero(peaks.amplitudes > 1)
+
+
+@pytest.mark.parametrize("temperature", [1.0, 0.065])
+@pytest.mark.parametrize("error", [1e-13, 1e-8])
+def test_the_value_at_a_high_rank_keeps_to_its_error(temperature, error):
+    dims = (4, 3, 6)
+    factor = forms.read_dense(random_gibbs(dims, 1, temperature), dims).factor
+    terms = Products(dims).draw(len(factor), np.random.default_rng(0))
+    root = np.linalg.norm(factor.conj().T @ Products(dims).mixture(terms).factor(), "nuc")
+    tangent = Tangent(Target.of(factor), Products(dims), terms, error)
+    assert tangent.value == pytest.approx(1 - root**2, abs=error)

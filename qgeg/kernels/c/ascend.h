@@ -1,99 +1,129 @@
-/* Alternating updates of product vectors. The twin of `ascend` in kernels/ascent.py. */
+/* Alternating updates of product vectors. The twins of kernels/ascent.py. */
 #pragma once
+#include "columns.h"
 #include "constants.h"
+#include "matrices.h"
 #include "products.h"
 
-/* A NumPy array of `rows` x `columns` complex numbers, in single or double precision. */
-typedef struct { void *data; ptrdiff_t columns; int single; } Columns;
+typedef struct { Shape shape; scalar relaxation; clane *tensor, *rest, *tails, *local, *pull; } Ascent;
 
-#define DEINTERLEAVE(type)                                                                      \
-    EACH(i, rows) {                                                                             \
-        const type *z = (const type *)source.data + 2 * (i * source.columns + first);               \
-        clane value;                                                                            \
-        if (used == LANES) EACH(l, LANES) value.re[l] = z[2 * l], value.im[l] = z[2 * l + 1];   \
-        else if (used == 1) value = (clane){all(z[0]), all(z[1])};                              \
-        else EACH(l, LANES) {                                                                   \
-            ptrdiff_t at = l < used ? 2 * l : 0;                                                \
-            value.re[l] = z[at], value.im[l] = z[at + 1];                                       \
-        }                                                                                       \
-        to[i] = value;                                                                          \
-    }
-
-/* Lanes beyond the last column repeat the first, so that they hold valid numbers. */
-static void load(Columns source, ptrdiff_t rows, ptrdiff_t first, clane *to) {
-    ptrdiff_t used = source.columns - first < LANES ? source.columns - first : LANES;
-    if (source.single) DEINTERLEAVE(float) else DEINTERLEAVE(double)
+static void take_ascent(Arena *arena, Ascent *a) {
+    a->tensor = (clane *)take(arena, 2 * LANES * a->shape.size);
+    a->rest = (clane *)take(arena, 2 * LANES * a->shape.size / a->shape.dims[0]);
+    a->tails = (clane *)take(arena, 2 * LANES * tails_size(a->shape));
+    a->local = (clane *)take(arena, 2 * LANES * a->shape.rows);
+    a->pull = (clane *)take(arena, 2 * LANES * a->shape.rows);
 }
 
-#define INTERLEAVE(type)                                                                        \
-    EACH(i, rows) {                                                                             \
-        type *z = (type *)to.data + 2 * (i * to.columns + first);                               \
-        clane value = {source[i].re, sign * source[i].im};                                          \
-        if (used == LANES) EACH(l, LANES) z[2 * l] = value.re[l], z[2 * l + 1] = value.im[l];   \
-        else EACH(l, used) z[2 * l] = value.re[l], z[2 * l + 1] = value.im[l];                  \
-    }
-
-static void store(const clane *source, double sign, ptrdiff_t rows, ptrdiff_t first, Columns to) {
-    ptrdiff_t used = to.columns - first < LANES ? to.columns - first : LANES;
-    if (to.single) INTERLEAVE(float) else INTERLEAVE(double)
-}
-
-/* Turns u towards `pull`, with the tangent of the angle stretched by `relaxation`. */
-static inline void turn(clane *u, clane *pull, ptrdiff_t dim, double relaxation) {
+/* Turns u towards `pull`, with the tangent of the angle stretched by `relaxation`.
+   Returns the square of the distance that it moved. */
+UNROLLED lane turn(clane *u, clane *pull, ptrdiff_t dim, scalar relaxation) {
     clane overlap = ZERO;
     EACH(i, dim) overlap = add_overlap(overlap, u[i], pull[i]);
-    lane keep = (1 / relaxation - 1) * square(overlap), norm = all(0);
+    lane keep = (1 / relaxation - 1) * square(overlap), norm = all(0), distance = all(0);
     EACH(i, dim) {
         pull[i] = add_overlap(scaled(u[i], keep), overlap, pull[i]);
         norm += square(pull[i]);
     }
     lane inverse = 1 / root(norm + TINY);
-    mask moved = norm > 1e-200;
+    mask moves = norm > TINY / all(ARRIVED); /* else TINY would spoil the normalisation */
     EACH(i, dim) {
-        u[i].re = choose(moved, pull[i].re * inverse, u[i].re);
-        u[i].im = choose(moved, pull[i].im * inverse, u[i].im);
+        clane old = u[i];
+        u[i].re = choose(moves, pull[i].re * inverse, old.re);
+        u[i].im = choose(moves, pull[i].im * inverse, old.im);
+        distance += square((clane){u[i].re - old.re, u[i].im - old.im});
     }
+    return distance;
+}
+
+/* Updates each party once, from the `tail` of all but the first. Leaves the overlap with the tensor
+   in rest[0], and returns the squared distances that the parties moved. */
+static inline lane sweep(Ascent *a, const clane *tail) {
+    const clane *source = a->tensor;
+    clane *u = a->local;
+    lane distance = all(0);
+    ptrdiff_t length = a->shape.size;
+    EACH(j, a->shape.parties) {
+        WITH_DIM(a->shape.dims[j], {
+            length /= dim;
+            if (j) tail -= length;
+            contract_tail(source, dim, length, tail, a->pull);
+            distance += turn(u, a->pull, dim, a->relaxation);
+            contract_head(source, dim, length, u, a->rest);
+            source = a->rest, u += dim;
+        })
+    }
+    return distance;
 }
 
 /* Returns 0 if memory ran out. `bras.data` may be NULL. */
 static int ascend(Shape shape, Columns tensors, Columns vectors, int sweeps, double relaxation,
                   double *fidelities, Columns bras) {
     Arena arena = {0};
-    clane *tensor, *rest, *tails, *local, *pull;
-    for (;;) {
-        tensor = (clane *)take(&arena, 2 * LANES * shape.size);
-        rest = (clane *)take(&arena, 2 * LANES * shape.size / shape.dims[0]);
-        tails = (clane *)take(&arena, 2 * LANES * tails_size(shape));
-        local = (clane *)take(&arena, 2 * LANES * shape.rows);
-        pull = (clane *)take(&arena, 2 * LANES * shape.rows);
-        if (arena.memory) break;
-        if (!reserve(&arena)) return 0;
-    }
+    Ascent a = {shape, relaxation};
+    take_ascent(&arena, &a);
+    if (!reserve(&arena)) return 0;
+    take_ascent(&arena, &a);
     EACH_BLOCK(k, vectors.columns) {
-        if (k < tensors.columns) load(tensors, shape.size, k, tensor); /* one column is shared */
-        load(vectors, shape.rows, k, local);
+        if (k < tensors.columns) load(tensors, shape.size, k, a.tensor); /* one column is shared */
+        load(vectors, shape.rows, k, a.local);
         lane height = all(-1);
-        EACH(sweep, sweeps) {
-            const clane *tail = expand(shape, local, 1, tails), *source = tensor;
-            clane *u = local;
-            ptrdiff_t length = shape.size;
-            EACH(j, shape.parties) {
-                ptrdiff_t dim = shape.dims[j];
-                length /= dim;
-                if (j) tail -= length;
-                contract_tail(source, dim, length, tail, pull);
-                turn(u, pull, dim, relaxation);
-                contract_head(source, dim, length, u, rest);
-                source = rest;
-                u += dim;
-            }
+        EACH(count, sweeps) {
             lane before = height;
-            height = square(rest[0]);
-            if (!any(height - before > tuned.arrived * height)) break;
+            sweep(&a, expand(shape, a.local, 1, a.tails));
+            height = square(a.rest[0]);
+            if (!any(height - before > all(ARRIVED) * height)) break;
         }
         EACH(l, LANES) if (k + l < vectors.columns) fidelities[k + l] = height[l];
-        store(local, 1, shape.rows, k, vectors);
-        if (bras.data) store(expand(shape, local, 0, tails), -1, shape.size, k, bras);
+        store(a.local, 1, shape.rows, k, vectors);
+        if (bras.data) store(expand(shape, a.local, 0, a.tails), -1, shape.size, k, bras);
+    }
+    free(arena.memory);
+    return 1;
+}
+
+/* Turns the tensor towards `image`, which is Z φ, as `turn` would turn its purifying party.
+   The overlap is that of φ with the tensor. */
+static inline void turn_tensor(Ascent *a, const clane *image, lane height, clane overlap) {
+    scalar stretch = 1 / a->relaxation - 1;
+    lane old = square(overlap), norm = old * (height + stretch * (2 + stretch) * old);
+    lane inverse = 1 / root(magnitude(norm) + TINY), keep = stretch * old * inverse;
+    overlap = scaled(overlap, inverse);
+    EACH(d, a->shape.size) a->tensor[d] = add_product(scaled(a->tensor[d], keep), overlap, image[d]);
+}
+
+/* Raises <φ|Z|φ> for the positive matrix Z in `entries`. Returns 0 if memory ran out. */
+static int climb(Shape shape, const double *entries, Columns vectors, int sweeps, double relaxation,
+                 double *heights) {
+    Arena arena = {0};
+    Ascent a = {shape, relaxation};
+    Matrix matrix;
+    clane *image;
+    do {
+        take_ascent(&arena, &a);
+        matrix = take_matrix(&arena, shape.size, shape.size);
+        image = (clane *)take(&arena, 2 * LANES * (shape.size + TILE));
+    } while (!arena.memory && reserve(&arena));
+    if (!arena.memory) return 0;
+    double unit = 1e-30; /* the trace, since a small Z would underflow in single precision */
+    EACH(d, shape.size) unit += fabs(entries[2 * d * (shape.size + 1)]);
+    load_matrix(entries, 1 / unit, matrix, shape.size, shape.size);
+    EACH_BLOCK(k, vectors.columns) {
+        load(vectors, shape.rows, k, a.local);
+        normalise(shape, a.local);
+        lane distance = all(1);
+        clane height;
+        for (int done = 0;; done++) {
+            const clane *ket = expand(shape, a.local, 0, a.tails);
+            apply(matrix, ket, image, shape.size, shape.size);
+            contract_tail(image, 1, shape.size, ket, &height);
+            if (done == sweeps || !any(distance > all(tuned.at_rest))) break;
+            if (done) turn_tensor(&a, image, height.re, a.rest[0]);
+            else EACH(d, shape.size) a.tensor[d] = scaled(image[d], 1 / root(magnitude(height.re) + TINY));
+            distance = sweep(&a, ket - shape.size / shape.dims[0]);
+        }
+        EACH(l, LANES) if (k + l < vectors.columns) heights[k + l] = unit * height.re[l];
+        store(a.local, 1, shape.rows, k, vectors);
     }
     free(arena.memory);
     return 1;

@@ -1,5 +1,7 @@
 /* The Python face of the chain's kernels. Its only caller is kernels/compiled_chain.py. */
 #pragma once
+#include "buffers.h"
+
 #include "newton.h"
 
 enum { SITES, ENTRIES, STARTS_BRAS, ENVIRONMENTS, OUTPUT, KNOWN };
@@ -15,8 +17,6 @@ static Starts starts_of(const Py_buffer *b, ptrdiff_t groups) {
     s.bonds = b[ENVIRONMENTS].len / sizeof(clane) / groups;
     return s;
 }
-
-static void release(Py_buffer *buffers, int count) { EACH(i, count) PyBuffer_Release(buffers + i); }
 
 static PyObject *py_run_pass(PyObject *self, PyObject *args) {
     Py_buffer b[5];

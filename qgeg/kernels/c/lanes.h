@@ -1,31 +1,53 @@
 /* SIMD lanes and complex matrices. Each lane holds another product vector.
-   The build sets LANES, the number of doubles in a register, to 2, 4 or 8. */
+   The build sets DOUBLES, the number of them in a register, to 2, 4 or 8. A file that defines SINGLE
+   gets the same code in single precision, with twice the lanes. */
 #pragma once
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#ifdef __SSE__
+#include <xmmintrin.h>
+#endif
 
 #define EACH(i, n) for (ptrdiff_t i = 0; i < (n); i++)
 #define EACH_BLOCK(k, n) for (ptrdiff_t k = 0; k < (n); k += LANES)
+/* Runs a statement in which `dim` is a constant for qubits and qutrits, so that its loops unroll. */
+#define WITH_DIM(value, ...)                                  \
+    if ((value) == 2) { enum { dim = 2 }; __VA_ARGS__; }      \
+    else if ((value) == 3) { enum { dim = 3 }; __VA_ARGS__; } \
+    else { ptrdiff_t dim = (value); __VA_ARGS__; }
+#define UNROLLED static inline __attribute__((always_inline))
 #define TILE 4 /* rows that a matrix product takes at a time, to keep the multipliers busy */
-#define TINY 1e-300 /* keeps 0/0 out of lanes that are padding */
 
-typedef double lane __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-typedef int64_t mask __attribute__((vector_size(8 * LANES), aligned(8)));
+#ifdef SINGLE
+typedef float scalar;
+typedef int32_t flag;
+#define LANES (2 * DOUBLES)
+#define TINY 1e-36f
+#else
+typedef double scalar;
+typedef int64_t flag;
+#define LANES DOUBLES
+#define TINY 1e-300 /* keeps 0/0 out of lanes that are padding */
+#endif
+#define LINE (64 / (ptrdiff_t)sizeof(scalar)) /* scalars in a cache line */
+
+typedef scalar lane __attribute__((vector_size(8 * DOUBLES), aligned(sizeof(scalar)), may_alias));
+typedef flag mask __attribute__((vector_size(8 * DOUBLES), aligned(sizeof(scalar))));
 typedef struct { lane re, im; } clane;
 
 /* Row-major, with real and imaginary parts apart. Rows are padded with zeros to whole lanes. */
-typedef struct { double *re, *im; ptrdiff_t stride; } Matrix;
+typedef struct { scalar *re, *im; ptrdiff_t stride; } Matrix;
 
 /* One zeroed allocation, handed out in pieces. With no memory yet it only adds up the sizes. */
 typedef struct { void *memory; size_t used; } Arena;
 
-static inline double *take(Arena *arena, size_t doubles) {
+static inline scalar *take(Arena *arena, size_t scalars) {
     uintptr_t start = ((uintptr_t)arena->memory + 63) / 64 * 64 + arena->used;
-    arena->used += (doubles + 7) / 8 * 64;
-    return (double *)start;
+    arena->used += (scalars + LINE - 1) / LINE * 64;
+    return (scalar *)start;
 }
 
 static inline int reserve(Arena *arena) {
@@ -37,9 +59,10 @@ static inline ptrdiff_t whole_lanes(ptrdiff_t n) { return (n + LANES - 1) / LANE
 
 static inline Matrix take_matrix(Arena *arena, ptrdiff_t rows, ptrdiff_t columns) {
     /* An odd number of cache lines per row, or a column would map to one cache set. */
-    ptrdiff_t stride = ((columns + 7) / 8 | 1) * 8, size = (rows + TILE - 1) / TILE * TILE * stride;
-    double *re = take(arena, 2 * size);
-    return (Matrix){re, (double *)((uintptr_t)re + 8 * size), stride};
+    ptrdiff_t stride = ((columns + LINE - 1) / LINE | 1) * LINE;
+    ptrdiff_t size = (rows + TILE - 1) / TILE * TILE * stride;
+    scalar *re = take(arena, 2 * size);
+    return (Matrix){re, (scalar *)((uintptr_t)re + sizeof(scalar) * size), stride};
 }
 
 static inline Matrix from(Matrix m, ptrdiff_t row, ptrdiff_t column) {
@@ -47,7 +70,8 @@ static inline Matrix from(Matrix m, ptrdiff_t row, ptrdiff_t column) {
 }
 
 static inline void clear(Matrix m, ptrdiff_t rows) {
-    memset(m.re, 0, 8 * rows * m.stride), memset(m.im, 0, 8 * rows * m.stride);
+    size_t bytes = sizeof(scalar) * rows * m.stride;
+    memset(m.re, 0, bytes), memset(m.im, 0, bytes);
 }
 
 #define AT(pointer) (*(lane *)(pointer))
@@ -61,14 +85,14 @@ static inline void put(Matrix m, ptrdiff_t row, ptrdiff_t column, clane z) {
     AT(m.im + row * m.stride + column) = z.im;
 }
 
-static inline lane all(double x) { return x - (lane){0}; }
+static inline lane all(scalar x) { return x - (lane){0}; }
 static inline lane choose(mask m, lane a, lane b) { return (lane)((m & (mask)a) | (~m & (mask)b)); }
 static inline lane magnitude(lane x) { return choose(x < 0, -x, x); }
 static inline lane square(clane z) { return z.re * z.re + z.im * z.im; }
 static inline clane scaled(clane z, lane x) { return (clane){z.re * x, z.im * x}; }
 
 static inline lane root(lane x) {
-    EACH(l, LANES) x[l] = sqrt(x[l]);
+    EACH(l, LANES) x[l] = _Generic(x[l], float: sqrtf, double: sqrt)(x[l]);
     return x;
 }
 
@@ -79,7 +103,7 @@ static inline double total(lane x) {
 }
 
 static inline int any(mask m) {
-    int64_t bits = 0;
+    flag bits = 0;
     EACH(l, LANES) bits |= m[l];
     return bits != 0;
 }
@@ -95,3 +119,21 @@ static inline clane add_overlap(clane sum, clane a, clane b) {
 }
 
 #define ZERO ((clane){{0}, {0}})
+
+/* Single precision soon underflows, and x86 processors are then very slow unless they round to 0.
+   Returns the earlier setting, for `restore_underflow`. */
+static inline unsigned flush_underflow(void) {
+#if defined(SINGLE) && defined(__SSE__)
+    enum { FLUSH_TO_ZERO = 0x8000, DENORMALS_ARE_ZERO = 0x40 };
+    unsigned earlier = _mm_getcsr();
+    _mm_setcsr(earlier | FLUSH_TO_ZERO | DENORMALS_ARE_ZERO);
+    return earlier;
+#endif
+    return 0;
+}
+
+static inline void restore_underflow(unsigned earlier) {
+#if defined(SINGLE) && defined(__SSE__)
+    _mm_setcsr(earlier);
+#endif
+}

@@ -34,7 +34,7 @@ static inline clane *expand(Shape shape, const clane *local, ptrdiff_t first, cl
 }
 
 /* Contracts a dim x length tensor with the tail, which leaves a vector of the first party. */
-static inline void contract_tail(const clane *tensor, ptrdiff_t dim, ptrdiff_t length,
+UNROLLED void contract_tail(const clane *tensor, ptrdiff_t dim, ptrdiff_t length,
                                  const clane *tail, clane *pull) {
     EACH(i, dim) {
         const clane *row = tensor + i * length;
@@ -50,11 +50,21 @@ static inline void contract_tail(const clane *tensor, ptrdiff_t dim, ptrdiff_t l
 }
 
 /* Contracts it with the first party's vector instead. `rest` may be the tensor itself. */
-static inline void contract_head(const clane *tensor, ptrdiff_t dim, ptrdiff_t length,
+UNROLLED void contract_head(const clane *tensor, ptrdiff_t dim, ptrdiff_t length,
                                  const clane *local, clane *rest) {
     EACH(t, length) {
         clane sum = ZERO;
         EACH(i, dim) sum = add_overlap(sum, local[i], tensor[i * length + t]);
         rest[t] = sum;
+    }
+}
+
+static inline void normalise(Shape shape, clane *local) {
+    EACH(j, shape.parties) {
+        lane norm = all(TINY);
+        EACH(i, shape.dims[j]) norm += square(local[i]);
+        lane inverse = 1 / root(norm);
+        EACH(i, shape.dims[j]) local[i] = scaled(local[i], inverse);
+        local += shape.dims[j];
     }
 }

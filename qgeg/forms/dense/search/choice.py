@@ -26,7 +26,8 @@ from qgeg.core.partitions import (
 from qgeg.core.products import Mixture
 from qgeg.core.separable import Separable, in_partition
 from qgeg.core.state import State
-from qgeg.core.symmetry import Symmetry
+from qgeg.core.symmetry import OrbitMixture, Symmetry
+from qgeg.core.target import Target
 from qgeg.core.threads import single_thread
 from qgeg.display.progress import Bar
 from qgeg.forms.dense.search import (
@@ -54,7 +55,10 @@ _SLOW_WORK = 2**27  # dimension × rank²: nine qubits of full rank
 _SPECTATOR_WORK, _SYMMETRY_WORK = 400.0, 25.0  # for each party and entry; for each of D² × rank
 _LOOK_SHARE = 1 / 3  # of the time, that may go into looking for a structure that the state may lack
 _SYMMETRIC_STEPS, _SEESAW_STEPS = 40, 3  # that must fit for such a search to begin
+_SMALL = 16  # up to here a whole descent takes less time than the look for a symmetry
 _SMALL_KET = 2**8  # up to here the default search has hundreds of starts, and misses no basis state
+# Up to this dimension it errs by under 1e-9. For a smaller value, a dephased state may give 0.
+_SURE_DIMENSION, _SURE_VALUE = 9, 1e-6
 _MOST_RECOMPUTED = 2**18  # entries of a dephased state's factor
 
 
@@ -79,7 +83,7 @@ def estimate(state: State, options: Options, start: Separable | None = None) -> 
         fidelity, value = fidelity_and_value(state.factor, mixture.factor())
         if reason != "exact":
             bar.advance(0, f"E_G ≤ {value:.10f}")
-            sure = reason == "settled" and options.plain and _is_small_ket(state)
+            sure = reason == "settled" and options.plain and _is_sure(state, value)
             if not sure and (better := _dephased(state, options.against, fidelity)) is not None:
                 mixture, fidelity, value = better
         elif ceiling is None and (ceiling := bipartite.ceiling(state, fidelity, run)) is None:
@@ -165,9 +169,16 @@ def _solve(
     may_look = run.affords(_SPECTATOR_WORK * len(dims) * state.factor.size / _LOOK_SHARE)
     if may_look and (idle := spectators.find(state)):
         return _without_spectators(state, idle, options, rng, run, start)
-    if (symmetry := _affordable_symmetry(state, run)) is not None:
+
+    def with_symmetry() -> Solution | None:
+        if (symmetry := _affordable_symmetry(state, run)) is None:
+            return None
         return rounds.solve(symmetry.target(state.factor), Orbits(symmetry), rng, run, tol, start)
-    return ranks.solve(state.factor, Products(dims), rng, run, tol, start)
+
+    if len(state.factor) <= _SMALL and not isinstance(start, OrbitMixture):
+        target, products = Target.of(state.factor), Products(dims)
+        return rounds.solve(target, products, rng, run, tol, start, if_hard=with_symmetry)
+    return with_symmetry() or ranks.solve(state.factor, Products(dims), rng, run, tol, start)
 
 
 def _against_partitions(
@@ -236,8 +247,11 @@ def _affordable_symmetry(state: State, run: Run) -> Symmetry | None:
     return symmetry
 
 
-def _is_small_ket(state: State) -> bool:
-    return state.rank == 1 and len(state.factor) <= _SMALL_KET
+def _is_sure(state: State, value: float) -> bool:
+    """Whether a default search that has settled is too accurate to gain from a dephased state."""
+    if state.rank == 1:
+        return len(state.factor) <= _SMALL_KET
+    return len(state.factor) <= _SURE_DIMENSION and value > _SURE_VALUE
 
 
 def _slow(state: State) -> bool:

@@ -11,12 +11,12 @@ from functools import reduce
 
 import numpy as np
 
-from qgeg.core.products import Mixture, marginal
+from qgeg.core.products import Mixture
 from qgeg.core.state import Array, State
 
 _BETTER = 1e-12  # relative, in the fidelity. A smaller gain is a tie, and the search's state stays.
 _DIAGONAL = 1e-13  # a marginal with no larger entry off its diagonal keeps the computational basis
-_GROUP_DIMENSION = 32  # parties are taken together up to here, to save passes over a large state
+_GROUP_DIMENSION = 16  # parties are taken together up to here, to save passes over a large state
 _LARGEST_MARGINAL = 2**10  # a larger party keeps the computational basis
 _MOST_ENTRIES = 2**24  # of the terms written out in full, unless fewer terms would be worse
 
@@ -95,7 +95,7 @@ def _in_both_bases(state: State) -> Iterator[tuple[Array, list[Array | None]]]:
             turned = matrix.T
         else:
             each = [np.eye(d) if u is None else u for d, u in zip(dims, own, strict=True)]
-            turned = matrix.T @ reduce(np.kron, each).conj()
+            turned = matrix.T @ reduce(_kron, each).conj()
     if any(basis is not None for basis in bases):
         yield turned.reshape(state.rank, -1).T, bases
 
@@ -113,13 +113,22 @@ def _eigenbases(matrix: Array, dims: list[int]) -> list[Array | None]:
     """For each party in the rows of a factor, its marginal's eigenvectors if they are new."""
     if len(matrix) > _LARGEST_MARGINAL:
         return [None]
-    levels, basis = np.linalg.eigh(matrix @ matrix.conj().T)
-    thin = basis * np.sqrt(np.maximum(levels, 0))  # a factor with the same marginals
-    marginals = [marginal(thin, dims, party) for party in range(len(dims))]
-    return [
-        np.linalg.eigh(own)[1] if np.abs(np.triu(own, 1)).max() > _DIAGONAL else None
-        for own in marginals
-    ]
+    joint, marginals = matrix @ matrix.conj().T, []
+    for party, dim in enumerate(dims):
+        shape = math.prod(dims[:party]), dim, math.prod(dims[party + 1 :])
+        marginals.append(np.einsum("aibajb->ij", joint.reshape(*shape, *shape)))
+    return [np.linalg.eigh(own)[1] if _off_diagonal(own) > _DIAGONAL else None for own in marginals]
+
+
+def _off_diagonal(matrix: Array) -> float:
+    sizes = np.abs(matrix)
+    sizes.flat[:: len(matrix) + 1] = 0
+    return float(sizes.max())
+
+
+def _kron(left: Array, right: Array) -> Array:
+    """`numpy.kron` for square matrices, in a fifth of its time."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
 
 
 def _mixture(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from qgeg import kernels
 from qgeg.core.products import expand, local_norms, random_products
 from qgeg.core.state import Array
 from qgeg.forms.dense.search.landscape import RELAXATION, WORK_PER_LOOK, Landscape
+from qgeg.kernels import ascent
+
+Blocks: TypeAlias = Sequence[tuple[Array | slice, Array]]
 
 # After each share of the sweeps, the lower half of the starts is given up,
 _STAGES = (0.25, 0.25, 0.5)
@@ -28,20 +32,26 @@ class Climb(NamedTuple):
     stop: Callable[[], bool]
 
 
+def _highest(heights: Array, vectors: Array, most: int) -> tuple[Array, Array]:
+    order = np.argsort(-heights)[:most]
+    return heights[order], vectors.take(order, axis=1)
+
+
 def _ascend(
-    advance: Callable[[Array, int], Array], vectors: Array, cost: int, climb: Climb
+    advance: Callable[[Array, int], Array],
+    vectors: Array,
+    cost: int,
+    climb: Climb,
+    highest: Callable[[Array, Array, int], tuple[Array, Array]] = _highest,
 ) -> tuple[Array, Array]:
     """The heights and vectors that ``advance(vectors, sweeps)`` leads to."""
-    heights = None
-    for share in _STAGES if vectors.shape[1] > _FEWEST_KEPT else (1,):
+    heights, most = None, climb.starts
+    for share in _STAGES if most > _FEWEST_KEPT else (1,):
         if heights is not None:
-            vectors = vectors.take(
-                np.argsort(-heights)[: max(_FEWEST_KEPT, len(heights) // 2)], axis=1
-            )
-        sweeps, stride = (
-            math.ceil(share * climb.sweeps),
-            max(1, WORK_PER_LOOK // (cost * vectors.shape[1])),
-        )
+            most = max(_FEWEST_KEPT, most // 2)
+            heights, vectors = highest(heights, vectors, most)
+        sweeps = math.ceil(share * climb.sweeps)
+        stride = max(1, WORK_PER_LOOK // (cost * vectors.shape[1]))
         for done in range(0, sweeps, stride):
             heights = advance(vectors, min(stride, sweeps - done))
             if climb.stop():
@@ -61,23 +71,40 @@ def of_root(rows: Array, dims: Sequence[int], climb: Climb) -> tuple[Array, Arra
     return heights, vectors[len(rows) :]
 
 
-def of_blocks(
-    blocks: Sequence[tuple[Array | slice, Array]], dims: Sequence[int], climb: Climb
-) -> tuple[Array, Array]:
-    """The same for a positive Z, given as rows and diagonal blocks, in single precision."""
+def of_blocks(blocks: Blocks, dims: Sequence[int], climb: Climb) -> tuple[Array, Array]:
+    """The same for a positive Z, given as rows and diagonal blocks.
+
+    The climb runs in single precision. That finds a peak's place to about 1e-6, and so its height,
+    which is then taken in double precision, to 1e-12.
+    """
+    compiled = kernels.climbs_compiled([len(block) for _, block in blocks])
+    return (_compiled if compiled else _threaded)(blocks, dims, climb)
+
+
+def _compiled(blocks: Blocks, dims: Sequence[int], climb: Climb) -> tuple[Array, Array]:
+    assert kernels.compiled is not None
+    size, (rows, matrix) = math.prod(dims), blocks[0]
+    if not isinstance(rows, slice) or len(matrix) < size:
+        matrix = np.zeros((size, size), complex)
+        for rows, block in blocks:
+            matrix[(rows, rows) if isinstance(rows, slice) else (rows[:, None], rows)] = block
+    advance = partial(kernels.compiled.climb, matrix, dims, relaxation=RELAXATION)
+    highest = partial(kernels.compiled.highest, dims)
+    starts = climb.rng.standard_normal((sum(dims), 2 * climb.starts)).view(complex)
+    _, vectors = highest(*_ascend(advance, starts, matrix.size, climb, highest), climb.starts)
+    return advance(vectors, 0, single=False), vectors
+
+
+def _threaded(blocks: Blocks, dims: Sequence[int], climb: Climb) -> tuple[Array, Array]:
     real = all(np.abs(block.imag).max() < _REAL for _, block in blocks)  # then half the work
-    rough = [(rows, z.real.astype("f") if real else z.conj().astype("F")) for rows, z in blocks]
-
-    def advance(vectors: Array, sweeps: int) -> Array:
-        bras = expand(vectors.conj().astype(np.complex64), dims)
-        images = np.zeros_like(bras)
-        for _ in range(sweeps):
-            for rows, block in rough:
-                images[rows] = (block @ bras[rows].view(block.dtype)).view(bras.dtype)
-            np.conjugate(images, out=images)
-            heights = kernels.ascender(len(bras))(images, dims, vectors, 1, RELAXATION, bras)
-        return heights
-
+    # Z of a barely entangled state is so near its floor that single precision would underflow.
+    unit = max(block.trace().real for _, block in blocks) or 1.0
+    rough = [
+        (rows, (z.real / unit).astype("f") if real else (z.conj() / unit).astype("F"))
+        for rows, z in blocks
+    ]
+    ascender = kernels.ascender(math.prod(dims))
+    advance = partial(ascent.climb, rough, dims, relaxation=RELAXATION, ascender=ascender)
     cost = sum(block.size for _, block in blocks)
     _, vectors = _ascend(advance, random_products(dims, climb.starts, climb.rng), cost, climb)
     vectors /= local_norms(vectors, dims)

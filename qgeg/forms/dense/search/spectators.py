@@ -16,6 +16,7 @@ from qgeg.core.separable import Separable
 from qgeg.core.state import Array, Layout, State
 
 _EXACT = 1e-14  # the relative residual of a product: some tens of roundings
+_NEARLY = 1e-12  # in products of probabilities, for the first test
 _LARGEST = 32  # the look takes this many times the state's memory, and so would the terms
 
 
@@ -25,17 +26,29 @@ def _reduced(factor: Array, dims: Sequence[int], kept: Sequence[int]) -> Array:
     return moved.reshape(math.prod(dims[party] for party in kept), -1)
 
 
+def _by_corners(factor: Array, dims: Sequence[int]) -> list[int]:
+    """A quick first test: the parties whose first and last level are independent of the rest's."""
+    spans = [(dim - 1) * math.prod(dims[party + 1 :]) for party, dim in enumerate(dims)]
+    rows = factor[[0, -1, *spans, *(-1 - span for span in spans)]]
+    first, last, *mixed = (np.abs(rows) ** 2).sum(axis=1).tolist()
+    return [
+        party
+        for party, dim in enumerate(dims)
+        if dim <= _LARGEST and abs(first * last - mixed[party] * mixed[len(dims) + party]) < _NEARLY
+    ]
+
+
 def find(state: State) -> list[int]:
     """The parties whose state is a tensor factor of the whole."""
     dims, factor = state.party_dims, state.factor
     if len(dims) < 3:  # the search is as quick as the look
         return []
+    if not (candidates := _by_corners(factor, dims)):
+        return []
     probe = np.random.default_rng(0).standard_normal(len(factor))
     image, found = factor @ (probe @ factor).conj(), []
-    for party, dim in enumerate(dims):
-        if dim > _LARGEST:
-            continue
-        before = math.prod(dims[:party])
+    for party in candidates:
+        dim, before = dims[party], math.prod(dims[:party])
         own = factor.reshape(before, dim, -1).swapaxes(0, 1).reshape(dim, -1)
         slices = own.reshape(dim, -1, state.rank)  # the others' state is the sum of their squares
         tensor = (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qgeg import kernels
@@ -27,18 +29,23 @@ def solve(
     run: Run,
     tol: float | None,
     start: Separable | None,
+    *,
+    if_hard: Callable[[], Solution | None] | None = None,
 ) -> Solution:
     """The mixture of highest fidelity, from random terms or from those of the mixture ``start``.
 
     The problem is convex in σ, so a descent can only end too high for want of a term. Each round
     therefore descends and then searches the gradient for terms that would help. The last round
     always follows a thorough search, which also frees a warm start from a stale optimum.
+
+    ``if_hard`` is called once a descent has not settled. If it has a solution, that is returned.
     """
     old = None if start is None else term_set.inherit(start)
-    best = terms = (
-        _fresh(target, term_set, rng) if old is None else _inherited(target, term_set, old, rng)
-    )
     schedule = Schedule(target, tol, warm=old is not None)
+    if old is None:
+        best = terms = term_set.draw(schedule.first_terms, rng)
+    else:
+        best = terms = _inherited(target, term_set, old, rng)
     reason: StopReason = "settled"
 
     def report(values: Array) -> bool:
@@ -53,7 +60,13 @@ def solve(
         if run.expired:  # there is no time for the gradient, and the descent knows its value
             best, reason = terms if run.latest < schedule.rule.best else best, "max_time"
             break
-        earlier, tangent = tangent, Tangent(target, term_set, terms)
+        if settled and schedule.refine():
+            continue
+        if if_hard and not settled:
+            if (solution := if_hard()) is not None:
+                return solution
+            if_hard = None
+        earlier, tangent = tangent, Tangent(target, term_set, terms, schedule.value_error)
         drift = tangent.drift(earlier) if earlier and schedule.expands else 0.0
         if tangent.value < schedule.rule.best:
             best = terms
@@ -77,11 +90,8 @@ def solve(
             break
         terms = tangent.pruned(schedule.twin_distance).joined(missing)
         centred = tangent.centred() if schedule.expands and drift < EFFORT.most_drift else None
+        schedule.expanded = centred is not None
     return Solution(term_set.mixture(best), reason)
-
-
-def _fresh(target: Target, term_set: TermSet, rng: np.random.Generator) -> Terms:
-    return term_set.draw(max(EFFORT.first_terms, EFFORT.terms_per_rank * target.rank), rng)
 
 
 def _inherited(target: Target, term_set: TermSet, old: Terms, rng: np.random.Generator) -> Terms:
@@ -92,6 +102,6 @@ def _inherited(target: Target, term_set: TermSet, old: Terms, rng: np.random.Gen
         singular = np.linalg.svd(overlap.reshape(len(overlap), -1), compute_uv=False)
         eigenvalues = np.linalg.norm(copies[0].factor, axis=0) ** 2
         if len(singular) < len(overlap) or (singular <= _COVERED * eigenvalues).any():
-            fresh = _fresh(target, term_set, rng)
+            fresh = term_set.draw(max(EFFORT.first_terms, EFFORT.terms_per_rank * target.rank), rng)
             return terms.joined(fresh._replace(amplitudes=_FRESH_AMPLITUDE * fresh.amplitudes))
     return terms

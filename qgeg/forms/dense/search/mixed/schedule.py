@@ -9,7 +9,7 @@ from qgeg.core.state import Array
 from qgeg.core.target import Target
 from qgeg.forms.dense.search.mixed.stopping import NOISE, StoppingRule
 from qgeg.kernels import constants
-from qgeg.kernels.constants import ROUGH
+from qgeg.kernels.constants import ROUGH, ROUGH_EXPANDED
 
 
 class Outcome(Enum):
@@ -32,6 +32,9 @@ class Effort:
     fewest_steps: int = 100  # of a descent
     most_steps: int = 1000
     growth: int = 4  # a descent has the steps so far, over this
+    # A large state of high rank. Its exact steps cost most, and its terms need frequent changes.
+    exact_steps: int = 16  # of the first descent
+    short_steps: tuple[int, int] = (30, 60)  # of the next ones, which double the steps so far
     warm_steps: int = 400  # the terms are likely all there, so the first search can wait
     total_steps: int = 100_000
 
@@ -41,7 +44,7 @@ class Effort:
     cold_descent: float = 1e-17  # it must cross plateaus
     warm_descent: float = 3e-15  # a warm start has already crossed them
     crawling_value: float = 1e-5  # below this value, a warm start is treated as a cold one
-    rough_tol: float = 100 * ROUGH  # the finest that a stall at low precision can vouch for
+    resolution: float = 100  # times a descent's tolerance: the finest that its stall vouches for
 
     # See `Target.centre`. The expansion's gradient errs by the square of the drift from there.
     expanding_rank: int = 16  # in all sectors together. Below it the eigenproblem costs little.
@@ -54,6 +57,8 @@ class Effort:
 
     first_terms: int = 16  # or, if that is more,
     terms_per_rank: int = 2
+    # For a large state of high rank, spare terms save rounds: one more below each of these tols.
+    more_terms: tuple[float, ...] = (1e-3, 1e-4)
     fewest_new: int = 4
     usual_new: int = 8  # or, if that is more, one for every
     terms_per_new: int = 3
@@ -84,29 +89,40 @@ class Schedule:
         change_scale: From 1 down. It scales the weight of new terms, and the distance within which
             terms are merged.
         expands: Whether a descent may run on the expansion around the last round's state.
+        expanded: Whether the next one does. The caller sets this.
     """
 
     def __init__(self, target: Target, tol: float | None, *, warm: bool) -> None:
-        expensive_rounds = target.size > EFFORT.expensive_size and target.plain is not None
-        self._target, self.rule = (
-            target,
-            StoppingRule(target.size, tol, warm, expensive_rounds, target.plain is None),
-        )
-        most = EFFORT.large_entries if target.plain is not None else EFFORT.large_sectors
-        self._large = self._rough = target.entries > most
+        plain = target.plain is not None
+        expensive_rounds = plain and target.size > EFFORT.expensive_size
+        ranks = sum([copies[0].factor.shape[1] for copies in target.sectors])
+        self.rule = StoppingRule(target.size, tol, warm, expensive_rounds, not plain)
+        self.change_scale, self.expands, self.expanded = 1.0, ranks >= EFFORT.expanding_rank, False
+        self._target = target
+        self._large = target.entries > (EFFORT.large_entries if plain else EFFORT.large_sectors)
+        self._high_rank = plain and self._large and self.expands
+        self._least_tol = ROUGH if self._large else ROUGH_EXPANDED  # in single precision
         self._spent = 0  # steps granted, so that a round which settles at once still counts
         self._thorough = False  # whether the last search was
-        self.change_scale = 1.0
-        self.expands = (
-            sum(copies[0].factor.shape[1] for copies in target.sectors) >= EFFORT.expanding_rank
-        )
+
+    @property
+    def first_terms(self) -> int:
+        """How many random terms to begin with."""
+        tol = self.rule.default if self.rule.tol is None else self.rule.tol
+        more = sum(tol < limit for limit in EFFORT.more_terms) if self._high_rank else 0
+        return max(EFFORT.first_terms, (EFFORT.terms_per_rank + more) * self._target.rank)
 
     @property
     def steps(self) -> int:
         """The most steps for the next descent."""
         if self.rule.warm and not self._spent and not self._large:
             return EFFORT.warm_steps
-        return min(EFFORT.most_steps, max(EFFORT.fewest_steps, self._spent // EFFORT.growth))
+        if self._high_rank and not self._spent:
+            return EFFORT.exact_steps
+        fewest = EFFORT.fewest_steps
+        if self._high_rank and self.expanded:
+            fewest = min(max(self._spent, EFFORT.short_steps[0]), EFFORT.short_steps[1])
+        return min(EFFORT.most_steps, max(fewest, self._spent // EFFORT.growth))
 
     @property
     def exhausted(self) -> bool:
@@ -116,31 +132,53 @@ class Schedule:
     @property
     def descent_tol(self) -> float:
         """The tolerance for the next descent."""
+        return max(self._final_tol, self._least_tol if self._rough else 0.0)
+
+    @property
+    def _final_tol(self) -> float:
         rule = self.rule
         if rule.tol is not None:
-            tol = max(EFFORT.finest_descent, EFFORT.descent_share * rule.tol)
-        else:
-            easy = rule.warm and rule.best > EFFORT.crawling_value and rule.default > rule.strictest
-            tol = EFFORT.warm_descent if easy else EFFORT.cold_descent
-        return max(tol, ROUGH) if self._rough else tol
+            return max(EFFORT.finest_descent, EFFORT.descent_share * rule.tol)
+        easy = rule.warm and rule.best > EFFORT.crawling_value and rule.default > rule.strictest
+        return EFFORT.warm_descent if easy else EFFORT.cold_descent
+
+    @property
+    def _single_tol(self) -> float:
+        """The tolerance from which the next descent runs in single precision."""
+        return ROUGH_EXPANDED if self.expanded else ROUGH
+
+    @property
+    def _rough(self) -> bool:
+        """Whether the next descent's tolerance is raised, so that single precision serves."""
+        return self._final_tol < self._least_tol >= self._single_tol
+
+    @property
+    def value_error(self) -> float:
+        """How far the value after a round may be off."""
+        return EFFORT.descent_share * self.rule.tolerance(self._spent)
+
+    def refine(self) -> bool:
+        """Lower a tolerance that was raised for single precision. Returns whether it was."""
+        if rough := self._rough:
+            self._least_tol = ROUGH_EXPANDED if self._least_tol == ROUGH else 0.0
+        return rough
 
     def near_zero(self, values: Array) -> bool:
         """Whether a descent has shown the state to be as good as separable."""
         if not len(values) or values[-1] > self.rule.default:
             return False
-        noise = constants.ROUGH_NOISE if self.descent_tol >= ROUGH else constants.NOISE
+        noise = constants.ROUGH_NOISE if self.descent_tol >= self._single_tol else constants.NOISE
         return bool(values[-1] + noise < self.rule.negligible)
 
     def finish_round(self, value: float, *, settled: bool, drift: float) -> Outcome:
         """Note the value after a descent, whether that settled, and how far from its centre."""
         rule, used = self.rule, self.descent_tol
         self._spent += self.steps
-        stalled = self._stalled(value)
-        unresolved = (
-            self._rough and stalled and rule.tol is not None and rule.tol < EFFORT.rough_tol
-        )
-        if unresolved or (settled and (self._rough or used > self.descent_tol)):
-            self._rough = settled = stalled = False  # it has come to rest at too low a precision
+        # An expansion that has drifted far may gain nothing, however much there is to gain.
+        stalled = self._stalled(value) and drift < EFFORT.most_drift
+        resolved = self._large and rule.tolerance(self._spent) >= EFFORT.resolution * used
+        if (stalled and not resolved and self.refine()) or (settled and used > self.descent_tol):
+            settled = stalled = False  # it has come to rest at too low a precision
         settled = settled and drift < EFFORT.settled_drift
         if rule.best <= rule.negligible or (stalled and self._thorough):
             return Outcome.DONE
@@ -168,7 +206,8 @@ class Schedule:
         """Starts and sweeps for the next search for missing terms."""
         e, target = EFFORT, self._target
         by_rank = min(e.most_rank_starts, e.starts_per_rank * target.rank)
-        starts = max(e.fewest_starts, by_rank, e.starts_per_term * terms)
+        by_terms = terms if self._high_rank else e.starts_per_term * terms  # it has spare ones
+        starts = max(e.fewest_starts, by_rank, by_terms)
         sweeps = min(e.most_sweeps, max(e.fewest_sweeps, self._spent // e.steps_per_sweep))
         if not self._thorough:
             return max(e.quick_starts, starts), sweeps

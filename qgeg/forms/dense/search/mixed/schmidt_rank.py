@@ -18,7 +18,7 @@ from qgeg.forms.dense.search.mixed.sets import Products
 from qgeg.forms.dense.search.mixed.slope import Slope
 from qgeg.forms.dense.search.mixed.stopping import NOISE
 from qgeg.forms.dense.search.peaks import Climb
-from qgeg.kernels.objective import truncated
+from qgeg.kernels.schmidt_rank import truncated
 from qgeg.run import Run, Solution, StopReason
 
 BOTH_PARTIES = ((0, 1),)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qgeg import kernels
 from qgeg.core.partitions import Partition, block_dims
 from qgeg.core.products import Mixture, expand, pulls, random_products
 from qgeg.core.separable import PartitionMixture, Separable, block_rows
@@ -18,7 +19,8 @@ from qgeg.forms.dense.search.peaks import Climb
 
 _FEWEST_STARTS = 8  # for each partition: one register of the compiled ascent
 _FEWEST_TERMS = 2  # likewise, at the start. The search for missing terms shifts them later.
-_MATRIX_DIMENSION = 32  # from here on, a Z of high rank is quicker to climb on as a matrix
+# Z is quicker to climb on as a matrix up to this dimension, or this multiple of its rank.
+_MATRIX_DIMENSION, _MATRIX_RANKS = 16, 3
 
 
 class Products:
@@ -32,14 +34,13 @@ class Products:
         return Terms(np.full(count, count**-0.5), vectors, np.zeros(count, np.int64))
 
     def expand(self, terms: Terms) -> Array:
-        return expand(terms.vectors, self.dims)
+        return kernels.expand(terms.vectors, self.dims)
 
     def pull_back(self, terms: Terms, tensors: Array) -> tuple[Array, Array]:
         return pulls(terms.vectors.conj(), self.dims, tensors)
 
     def peaks(self, slope: Slope, climb: Climb) -> Terms:
-        size = math.prod(self.dims)
-        if size >= _MATRIX_DIMENSION and 2 * slope.rank >= size:
+        if math.prod(self.dims) <= max(_MATRIX_DIMENSION, _MATRIX_RANKS * slope.rank):
             blocks, floor = slope.blocks
             heights, vectors = peaks.of_blocks(blocks, self.dims, climb)
         else:

@@ -34,16 +34,22 @@ class Slope:
     @property
     def blocks(self) -> tuple[list[tuple[slice, Array]], float]:
         """The diagonal blocks of Z − floor with their rows, and the floor."""
+        if self._target.plain is not None:
+            root = self._target.plain @ self._whiteners[0].conj().T
+            blocks, singular = {0: root @ root.conj().T}, root.shape[1] < len(root)
+        else:
+            blocks = self._by_class()
+            singular = sum(map(len, blocks.values())) < self._target.size
+        floor = 0.0 if singular else min([np.linalg.eigvalsh(z)[0] for z in blocks.values()])
+        for block in blocks.values():
+            block.flat[:: len(block) + 1] -= floor
+        return [(slice(start, start + len(block)), block) for start, block in blocks.items()], floor
+
+    def _by_class(self) -> dict[int, Array]:
+        """The blocks of Z, by their first rows."""
         roots: dict[int, list[Array]] = {}
         for copies, whitener in zip(self._target.sectors, self._whiteners, strict=True):
             for copy in copies:
                 roots.setdefault(copy.start, []).append(copy.factor @ whitener.conj().T)
-        blocks = {
-            start: (root := np.hstack(parts)) @ root.conj().T for start, parts in roots.items()
-        }
-        floor = 0.0
-        if sum(map(len, blocks.values())) == self._target.size:
-            floor = min(np.linalg.eigvalsh(block)[0] for block in blocks.values())
-        for block in blocks.values():
-            block[np.diag_indices_from(block)] -= floor
-        return [(slice(start, start + len(block)), block) for start, block in blocks.items()], floor
+        joined = {start: np.hstack(parts) for start, parts in roots.items()}
+        return {start: root @ root.conj().T for start, root in joined.items()}

@@ -14,12 +14,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qgeg import kernels
 from qgeg.core.fidelity import svd
-from qgeg.core.products import local_norms, overlaps, split
+from qgeg.core.products import local_norms, local_overlaps, overlaps
 from qgeg.core.state import Array
 from qgeg.core.target import Target
 from qgeg.core.terms import Terms, TermSet
 from qgeg.forms.dense.search.mixed.slope import Slope
+from qgeg.kernels.objective import gram
 
 _LEAST_SINGULAR = 1e-18  # keeps Z finite where the terms miss a part of the state
 _LEAST_CENTRE = 1e-11  # its inverse cube must fit in single precision
@@ -31,6 +33,23 @@ _SPARE_PEAKS, _PEAKS_PER_TERM = 128, 3  # how many are compared, to find the dis
 # The leverage of a new term, at a change scale of 1. A Newton step would give it far less, but
 # the objective is nearly flat there, and a light term would take thousands of steps to grow.
 _ENTRY, _STALLED_ENTRY = 0.02, 0.1
+_HIGH_RANK = 64  # from here on, eigenvectors take a third of an SVD's time
+_MOST_MISFIT = 0.03  # the cosine between singular vectors at which Z still guides the search
+
+
+def _singular(matrix: Array, error: float) -> tuple[Array, Array, Array]:
+    """The thin SVD. The sum of the singular values may be off by about ``error``."""
+    if error and _HIGH_RANK <= len(matrix) <= matrix.shape[1]:
+        left = np.ascontiguousarray(np.linalg.eigh(gram(matrix))[1][:, ::-1])
+        rows = left.conj().T @ matrix
+        singular = np.linalg.norm(rows, axis=1) + _LEAST_SINGULAR
+        rows /= singular[:, None]
+        # Each row is about this far from orthogonal to the others. The sum errs by the square.
+        probe = np.exp(1j * np.arange(len(rows)) ** 2)
+        misfit = np.abs(rows @ (probe.conj() @ rows).conj() - probe)
+        if misfit.max() < _MOST_MISFIT and singular @ misfit**2 < error:
+            return left, singular, rows
+    return svd(matrix)
 
 
 def _squares(parts: Sequence[Array]) -> Array:
@@ -55,12 +74,14 @@ class Tangent:
         slope: Z.
     """
 
-    def __init__(self, target: Target, term_set: TermSet, terms: Terms) -> None:
+    def __init__(self, target: Target, term_set: TermSet, terms: Terms, error: float = 0.0) -> None:
+        """The value may be off by about ``error``, if that saves time."""
         self._target, self._set, self._terms = target, term_set, terms
         parts = target.overlaps(term_set.expand(terms) * terms.amplitudes)
-        # S from the SVD of R†Φ, because its square has lost half the digits.
-        lefts, singulars, rights = zip(*(svd(p.reshape(len(p), -1)) for p in parts), strict=True)
-        norm, weight = sum(map(np.sum, singulars)), terms.amplitudes @ terms.amplitudes
+        lefts, singulars, rights = zip(
+            *(_singular(p.reshape(len(p), -1), error) for p in parts), strict=True
+        )
+        norm, weight = sum([s.sum() for s in singulars]), terms.amplitudes @ terms.amplitudes
         self.value, self._scale = float(1 - norm**2 / weight), norm / weight
         self._roots = [np.sqrt(np.maximum(s * self._scale, _LEAST_SINGULAR)) for s in singulars]
         self._whiteners = [(u / s).conj().T for u, s in zip(lefts, self._roots, strict=True)]
@@ -96,18 +117,22 @@ class Tangent:
         """The terms without those that are dying, and with near copies merged into one."""
         whole = self._terms._replace(amplitudes=np.abs(self._terms.amplitudes) * self._scale)
         leverages = _squares(self._roles)
-        alive = leverages > np.maximum(1 - _squares(self._whitened(whole)), _LEAST_LEVERAGE)
+        # ⟨φ|Z|φ⟩ times the weight, for each term.
+        heights = _squares(
+            [(role.T * root).T for role, root in zip(self._roles, self._roots, strict=True)]
+        )
+        weights = whole.amplitudes**2
+        alive = (heights > (1 - leverages) * weights) & (leverages > _LEAST_LEVERAGE)
         alive[leverages.argmax()] = True
         order = np.flatnonzero(alive)[np.argsort(-whole.amplitudes[alive])]
         terms = whole.take(order)
-        likeness = self._likeness(terms, [role.take(order, 2) for role in self._roles])
-        np.fill_diagonal(likeness, 2)
-        terms = self._merged(terms, (likeness > 1 - twin_distance).argmax(axis=1))
+        roles = [role.take(order, 2) for role in self._roles]
+        terms = self._merged(terms, self._first_alike(terms, roles, 1 - twin_distance))
         # With too few terms S would be singular, and Z blind to the gap.
         return terms if len(terms.kinds) >= self._target.fewest_terms else whole
 
     def _merged(self, terms: Terms, heaviest_twin: Array) -> Terms:
-        kept_terms = np.unique(heaviest_twin)
+        kept_terms = np.bincount(heaviest_twin).nonzero()[0]
         if len(kept_terms) == len(heaviest_twin):
             return terms
         shares = (heaviest_twin[:, None] == kept_terms) * terms.amplitudes[:, None] ** 2
@@ -115,11 +140,10 @@ class Tangent:
         if self._target.plain is None:  # twins may lie anywhere on one orbit, and have no mean
             return merged
         for kind, own in merged.by_kind():
-            dims, picked = self._set.shapes[kind].dims, kept_terms[own]
-            blocks = split(terms.vectors, dims)
-            means = np.concatenate(
-                [b @ (shares[:, own] * (b.conj().T @ b[:, picked])) for b in blocks]
-            )
+            dims = self._set.shapes[kind].dims
+            vectors = terms.vectors[: sum(dims)]
+            phases = local_overlaps(vectors, vectors[:, heaviest_twin], dims)
+            means = (vectors * phases) @ shares[:, own]
             merged.vectors[: len(means), own] = means / local_norms(means, dims)
         return merged
 
@@ -128,7 +152,9 @@ class Tangent:
 
         After a ``stalled`` descent they get more weight, and may repeat terms that are there.
         """
-        count = min(np.count_nonzero(peaks.amplitudes > 1), _SPARE_PEAKS + _PEAKS_PER_TERM * most)
+        # The stiffness below is at least 1, so a lower peak promises too little.
+        promising = int(np.count_nonzero(peaks.amplitudes > 1 + LEAST_GAIN**0.5))
+        count = min(promising, _SPARE_PEAKS + _PEAKS_PER_TERM * most)
         peaks = peaks.take(np.argsort(-peaks.amplitudes)[:count])
         if not count:
             return peaks
@@ -136,19 +162,34 @@ class Tangent:
         roles = [np.ascontiguousarray((part.T / root).T) for part, root in pairs]
         stiffness = _squares(roles)  # leverage per weight; it bounds the curvature too
         useful = np.flatnonzero(excess**2 > LEAST_GAIN * stiffness)
-        if len(useful):
+        if len(useful) and not stalled:
             known, both = len(self._terms.kinds), zip(self._roles, roles, strict=True)
-            likeness = self._likeness(
+            firsts = self._first_alike(
                 self._terms.joined(peaks.take(useful)),
                 [np.concatenate([old, new.take(useful, 2)], axis=2) for old, new in both],
-            )[:, known:]
-            new = stalled | (likeness[:known].max(axis=0) < _KNOWN)
-            repeated = np.triu(likeness[known:] > _REPEATED, 1)[new].any(axis=0)
-            useful = useful[new & ~repeated][:most]
+                _KNOWN,
+                start=known,
+            )
+            useful = useful[firsts >= known]
+        if len(useful) > 1:
+            own = [role.take(useful, 2) for role in roles]
+            firsts = self._first_alike(peaks.take(useful), own, _REPEATED)
+            useful = useful[firsts == np.arange(len(useful))][:most]
         leverages = np.maximum(
             change_scale * (_STALLED_ENTRY if stalled else _ENTRY), np.minimum(excess[useful], 1)
         )
         return peaks.take(useful)._replace(amplitudes=np.sqrt(leverages / stiffness[useful]))
+
+    def _first_alike(
+        self, terms: Terms, roles: Sequence[Array], least: float, start: int = 0
+    ) -> Array:
+        """For each term from ``start`` on, the first whose `_likeness` to it is over ``least``."""
+        if kernels.compiled and self._target.plain is not None and len(self._set.shapes) == 1:
+            dims = self._set.shapes[0].dims
+            return kernels.compiled.first_alike(dims, terms.vectors, roles[0], least, start)
+        likeness = self._likeness(terms, roles)
+        np.fill_diagonal(likeness, 2)
+        return (likeness[start:] > least).argmax(axis=1)
 
     def _likeness(self, terms: Terms, roles: Sequence[Array]) -> Array:
         """How alike each two terms are, from 0 to 1.
