@@ -131,8 +131,8 @@ def test_a_fan_may_hold_gates_on_neighbouring_targets(monkeypatch):
 
 
 def test_weak_gates_between_all_qubits_do_not_spoil_the_order():
-    circuit = product(50, 1).compose(synth_qft_full(50, do_swaps=False))
-    order = ChainSimulation([steps_of(circuit)], range(50), []).qubit_order
+    circuit = product(48, 2).compose(synth_qft_full(48))
+    order = ChainSimulation([steps_of(circuit)], range(48), []).qubit_order
     assert np.abs(np.diff(order)).max() <= 8
 
 

@@ -41,12 +41,12 @@ class Generators:
     def multiply(self, rows: Iterable[int], pivot: int) -> None:
         """Multiply each of the ``rows``, but the ``pivot`` itself, by the pivot."""
         x, z, turns = self.x, self.z, self.turns
+        own_x, own_z, own_turns = x[pivot], z[pivot], turns[pivot]
         for row in rows:
             if row != pivot:
-                turns[row] += turns[pivot] + 2 * (z[row] & x[pivot]).bit_count()
-                turns[row] &= 3
-                x[row] ^= x[pivot]
-                z[row] ^= z[pivot]
+                turns[row] = (turns[row] + own_turns + 2 * (z[row] & own_x).bit_count()) & 3
+                x[row] ^= own_x
+                z[row] ^= own_z
 
     def anticommuting(self, x: int, z: int, rows: Iterable[int]) -> list[int]:
         """Those of the ``rows`` that anticommute with X^x Z^z."""

@@ -66,7 +66,7 @@ def with_fans(gates: Sequence[Gate]) -> Iterator[Gate | Fan]:
 
     def grown(control: int) -> tuple[list[int], list[int], int]:
         """The gates of a fan, the one-site gates on its targets that go first, and its control."""
-        taken, before, reached = [], [], set[int]()
+        taken, before, reached = list[int](), list[int](), set[int]()
         for index in queues[control]:
             gate = gates[index]
             targets = [site for site in gate.sites if site != control]
