@@ -55,6 +55,7 @@ _LEAST_ROUNDS = 12  # after a split the gains start small, and grow with the mom
 _ROOM_TO_GROW = 8  # times a shortest stage: enough for it, and for two with twice the states
 _GAIN_ROUNDS = 4  # over which the gain is averaged
 _SMALL_MEMORY, _TRIAL_ROUNDS = 4, 2
+_SMALL_MEMORY_WORK = 40  # rounds cost half, so this still buys more of them, and to half the tol
 _MEMORY_LOSS = 0.015  # of the bits. Chains that need the whole memory lose 3 % or far more.
 _SPLIT_NOISE = 0.6
 _MOST_MOMENTUM, _MOMENTUM_DELAY = 0.97, 0.4  # it is half as large after this many round trips
@@ -165,8 +166,10 @@ def estimate(
                 best = min(best, search.climb(best.ascent.copy(), _HURRIED_ROUNDS), key=_bits_of)
             search.timed = True
         if effort is DEFAULT and (cheaper := _with_less_memory(best, search)) is not None:
-            best, effort = cheaper, effort._replace(tol=effort.tol / 2)  # at half the cost a round
-        best = _grow(best, effort, search, rng)
+            effort = effort._replace(tol=effort.tol / 2, work=_SMALL_MEMORY_WORK)
+            best = min(best, _grow(cheaper, effort, search, rng), key=_bits_of)
+        else:
+            best = _grow(best, effort, search, rng)
         bits, amplitudes = overlap.evaluated(blocks.tensors, bases, best.ascent)
         mixture = without_traced(blocks.members, amplitudes)
         mixture = mixture._replace(search=(best.ascent.gates, best.ascent.rights))
@@ -196,7 +199,7 @@ def _best_start(
 
 
 def _with_less_memory(best: _Best, search: _Search) -> _Best | None:
-    """The search with a smaller memory, if that loses little. The same work then goes further."""
+    """The search with a smaller memory, if that loses little."""
     if best.ascent.memory <= _SMALL_MEMORY or not search.floor < best.bits < math.inf:
         return None
     ascent = best.ascent.copy()
