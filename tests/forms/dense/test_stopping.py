@@ -29,7 +29,14 @@ def test_a_cold_start_waits_out_a_plateau_that_a_warm_one_accepts():
     assert first_stall(StoppingRule(16), plateau) == StoppingRule.strict_steps
 
 
-def test_where_rounds_are_dear_the_last_alone_counts():
+@pytest.mark.parametrize("decay", [0.1, 0.5, 0.85])
+def test_expensive_rounds_end_with_less_left_than_the_tolerance(decay):
+    rule = StoppingRule(1024, expensive_rounds=True)
+    step = first_stall(rule, lambda step: 0.1 * decay ** (step / 100))
+    assert decay**2 * rule.default / 4 < 0.1 * decay ** (step / 100) <= rule.default / 2
+
+
+def test_one_expensive_round_without_a_gain_is_enough():
     assert first_stall(StoppingRule(256, expensive_rounds=True), lambda step: 0) == 200
     assert first_stall(StoppingRule(256), lambda step: 0) == 300
 

@@ -14,6 +14,7 @@ from qgeg.core.terms import Terms, TermSet
 from qgeg.forms.dense.search.mixed.schedule import EFFORT, Outcome, Schedule
 from qgeg.forms.dense.search.mixed.tangent import Tangent
 from qgeg.forms.dense.search.peaks import Climb
+from qgeg.kernels.constants import ROUGH
 from qgeg.run import Run, Solution, StopReason
 
 # Where the optimum is not unique no term ever dies, and they would pile up along a sweep.
@@ -43,7 +44,7 @@ def solve(
     old = None if start is None else term_set.inherit(start)
     schedule = Schedule(target, tol, warm=old is not None)
     if old is None:
-        best = terms = term_set.draw(schedule.first_terms, rng)
+        best = terms = _drawn(target, term_set, schedule, rng)
     else:
         best = terms = _inherited(target, term_set, old, rng)
     reason: StopReason = "settled"
@@ -89,9 +90,22 @@ def solve(
         if outcome is not Outcome.MOVING and not len(missing.kinds):
             break
         terms = tangent.pruned(schedule.twin_distance).joined(missing)
-        centred = tangent.centred() if schedule.expands and drift < EFFORT.most_drift else None
+        centred = tangent.centred() if schedule.expands and drift < schedule.most_drift else None
         schedule.expanded = centred is not None
     return Solution(term_set.mixture(best), reason)
+
+
+def _drawn(
+    target: Target, term_set: TermSet, schedule: Schedule, rng: np.random.Generator
+) -> Terms:
+    """Random terms. For a high rank, cheap steps on the leading eigenvectors bring them nearer."""
+    terms = term_set.draw(schedule.first_terms, rng)
+    if target.plain is None or not schedule.high_rank:
+        return terms
+    leading = Target.of(target.plain[:, : round(EFFORT.leading_share * target.rank)].copy())
+    return kernels.descend(leading, term_set, terms, ROUGH, EFFORT.leading_steps, lambda _: False)[
+        0
+    ]
 
 
 def _inherited(target: Target, term_set: TermSet, old: Terms, rng: np.random.Generator) -> Terms:

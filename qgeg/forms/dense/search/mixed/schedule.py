@@ -32,9 +32,6 @@ class Effort:
     fewest_steps: int = 100  # of a descent
     most_steps: int = 1000
     growth: int = 4  # a descent has the steps so far, over this
-    # A large state of high rank. Its exact steps cost most, and its terms need frequent changes.
-    exact_steps: int = 16  # of the first descent
-    short_steps: tuple[int, int] = (30, 60)  # of the next ones, which double the steps so far
     warm_steps: int = 400  # the terms are likely all there, so the first search can wait
     total_steps: int = 100_000
 
@@ -51,14 +48,20 @@ class Effort:
     most_drift: float = 1.0  # over the last round. Cold states have more.
     settled_drift: float = 1e-3
 
+    # A large state of high rank, where a step with an eigenproblem costs twice one without.
+    leading_share: float = 0.25  # of its eigenvectors, which draw the random terms near the state
+    leading_steps: int = 4  # on those alone
+    exact_steps: int = 8  # then on all, before the first expansion
+    short_steps: int = 30  # of the next rounds, since the terms need frequent changes
+    fine_tols: tuple[float, ...] = (1e-3, 1e-4)  # below each, one more term per rank saves rounds
+    high_rank_drift: float = 1.5  # noisy circuits reach 1.2 in their first rounds, with no harm
+
     setback_divisor: float = 10  # of `Schedule.change_scale`, after a change of terms that lost
     least_change_scale: float = 1e-3
     twin_distance: float = 1e-2  # at a change scale of 1
 
     first_terms: int = 16  # or, if that is more,
     terms_per_rank: int = 2
-    # For a large state of high rank, spare terms save rounds: one more below each of these tols.
-    more_terms: tuple[float, ...] = (1e-3, 1e-4)
     fewest_new: int = 4
     usual_new: int = 8  # or, if that is more, one for every
     terms_per_new: int = 3
@@ -90,6 +93,8 @@ class Schedule:
             terms are merged.
         expands: Whether a descent may run on the expansion around the last round's state.
         expanded: Whether the next one does. The caller sets this.
+        most_drift: The drift of a round beyond which the next must not.
+        high_rank: Whether the state is large, has no symmetry, and has a rank that `expands`.
     """
 
     def __init__(self, target: Target, tol: float | None, *, warm: bool) -> None:
@@ -100,7 +105,11 @@ class Schedule:
         self.change_scale, self.expands, self.expanded = 1.0, ranks >= EFFORT.expanding_rank, False
         self._target = target
         self._large = target.entries > (EFFORT.large_entries if plain else EFFORT.large_sectors)
-        self._high_rank = plain and self._large and self.expands
+        self.high_rank = plain and self._large and self.expands
+        self.most_drift = EFFORT.high_rank_drift if self.high_rank else EFFORT.most_drift
+        self._fineness = sum(
+            (self.rule.default if tol is None else tol) < limit for limit in EFFORT.fine_tols
+        )
         self._least_tol = ROUGH if self._large else ROUGH_EXPANDED  # in single precision
         self._spent = 0  # steps granted, so that a round which settles at once still counts
         self._thorough = False  # whether the last search was
@@ -108,8 +117,7 @@ class Schedule:
     @property
     def first_terms(self) -> int:
         """How many random terms to begin with."""
-        tol = self.rule.default if self.rule.tol is None else self.rule.tol
-        more = sum(tol < limit for limit in EFFORT.more_terms) if self._high_rank else 0
+        more = self._fineness if self.high_rank else 0
         return max(EFFORT.first_terms, (EFFORT.terms_per_rank + more) * self._target.rank)
 
     @property
@@ -117,11 +125,12 @@ class Schedule:
         """The most steps for the next descent."""
         if self.rule.warm and not self._spent and not self._large:
             return EFFORT.warm_steps
-        if self._high_rank and not self._spent:
+        if self.high_rank and not self._spent:
             return EFFORT.exact_steps
         fewest = EFFORT.fewest_steps
-        if self._high_rank and self.expanded:
-            fewest = min(max(self._spent, EFFORT.short_steps[0]), EFFORT.short_steps[1])
+        if self.high_rank:
+            early = self._spent < EFFORT.short_steps or self._fineness < len(EFFORT.fine_tols)
+            fewest = EFFORT.short_steps * (1 if early and self.expanded else 2)
         return min(EFFORT.most_steps, max(fewest, self._spent // EFFORT.growth))
 
     @property
@@ -175,7 +184,7 @@ class Schedule:
         rule, used = self.rule, self.descent_tol
         self._spent += self.steps
         # An expansion that has drifted far may gain nothing, however much there is to gain.
-        stalled = self._stalled(value) and drift < EFFORT.most_drift
+        stalled = self._stalled(value) and drift < self.most_drift
         resolved = self._large and rule.tolerance(self._spent) >= EFFORT.resolution * used
         if (stalled and not resolved and self.refine()) or (settled and used > self.descent_tol):
             settled = stalled = False  # it has come to rest at too low a precision
@@ -206,7 +215,7 @@ class Schedule:
         """Starts and sweeps for the next search for missing terms."""
         e, target = EFFORT, self._target
         by_rank = min(e.most_rank_starts, e.starts_per_rank * target.rank)
-        by_terms = terms if self._high_rank else e.starts_per_term * terms  # it has spare ones
+        by_terms = terms if self.high_rank else e.starts_per_term * terms  # it has spare ones
         starts = max(e.fewest_starts, by_rank, by_terms)
         sweeps = min(e.most_sweeps, max(e.fewest_sweeps, self._spent // e.steps_per_sweep))
         if not self._thorough:

@@ -31,7 +31,7 @@ class StoppingRule:
         size: The dimension of the state.
         tol: The user's, or ``None`` for one that follows the size.
         warm: Whether the search began at an earlier result.
-        expensive_rounds: Whether rounds cost so much that only the last one's gain is judged.
+        expensive_rounds: Whether rounds cost so much that only the last two gains are judged.
         symmetric: Whether the terms are orbits.
         default: The tolerance for this size.
     """
@@ -43,6 +43,8 @@ class StoppingRule:
     symmetric: bool = False
 
     window: float = 1 / 3  # the share of the work over which the last gain is measured
+    rest_share: float = 0.5  # of the tolerance, that expensive rounds may be expected still to gain
+    slowest_decay: float = 0.9  # of their gains, that is assumed for this
     cheap_size: int = 36  # up to here steps cost so little that the tolerance can start strict
     strict_steps: int = 700  # until here any gain counts, since a cold start crosses plateaus
     strictest: float = 1e-14
@@ -84,9 +86,14 @@ class StoppingRule:
         """Note the value at the end of a round, after so many steps in all, and judge."""
         tol = self.tolerance(steps)
         self.best = min(self.best, value)
-        earlier = [best for _, best in self._rounds]
+        rounds, self._rounds = self._rounds, [*self._rounds, (steps, self.best)]
         if not self.expensive_rounds:
-            opening = (1 - self.window) * steps
-            earlier = [best for then, best in self._rounds[:-1] if then <= opening]
-        self._rounds.append((steps, self.best))
-        return bool(earlier) and earlier[-1] - self.best <= tol
+            earlier = [best for then, best in rounds[:-1] if then <= (1 - self.window) * steps]
+            return bool(earlier) and earlier[-1] - self.best <= tol
+        if not rounds:
+            return False
+        gain = rounds[-1][1] - self.best
+        before = rounds[-2][1] - rounds[-1][1] if len(rounds) > 1 else math.inf
+        # A short round may gain little of much that is left, so the gains to come count too.
+        ratio = gain / before if gain < self.slowest_decay * before else self.slowest_decay
+        return gain * max(1, ratio / (1 - ratio) / self.rest_share) <= tol
