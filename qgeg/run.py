@@ -44,6 +44,7 @@ class Run:
         self._bar, self._scale = bar, scale
         self._values: list[Array] = []
         self._best = 1.0
+        self._reserve = 0.0, 0.0  # seconds, and the value below which they are not needed
         self._last_look: float | None = None
         self._longest_wait = 0.0
         self._status: str | None = None
@@ -52,7 +53,8 @@ class Run:
     @property
     def remaining(self) -> float:
         """Seconds left."""
-        return self._deadline - time.monotonic()
+        seconds, until = self._reserve
+        return self._deadline - time.monotonic() - (seconds if self._best >= until else 0.0)
 
     @property
     def expired(self) -> bool:
@@ -89,6 +91,10 @@ class Run:
         """End early enough for so much work afterwards, but keep half of the time that is left."""
         if math.isfinite(self._deadline):
             self._deadline -= min(self.seconds(work), max(0.0, self.remaining) / 2)
+
+    def reserve_until(self, work: float, value: float) -> None:
+        """As `reserve`, for work that is not needed once a lower value than this is recorded."""
+        self._reserve = min(self.seconds(work), max(0.0, self.remaining) / 2), value
 
     def preliminary(self, seconds: float) -> Run:
         """A run for a simpler problem. It moves this run's bar, but its values are not shown."""

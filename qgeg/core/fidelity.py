@@ -10,6 +10,7 @@ from qgeg.core.threads import within_limit
 ROUNDING_VALUE = 1e-28  # the value that rounding the amplitudes can give to a product state
 # From this rank on, an SVD without vectors saves much time. It is accurate for values above this.
 _HIGH_RANK, _SMALL_VALUE = 128, 1e-3
+_LARGE_EIGENPROBLEM = 256  # a smaller one is not worth the import of SciPy
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -24,6 +25,18 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 
         with within_limit():
             return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def large_eigh(matrix: Array) -> tuple[Array, Array]:
+    """`numpy.linalg.eigh`. For a large complex matrix, more workspace nearly halves its time."""
+    if len(matrix) < _LARGE_EIGENPROBLEM or matrix.dtype.char != "D":
+        return np.linalg.eigh(matrix)
+    from scipy.linalg import lapack
+
+    size = len(matrix)
+    with within_limit():
+        values, vectors, failed = lapack.zheevd(matrix, lower=True, lwork=size * (size + 128))
+    return np.linalg.eigh(matrix) if failed else (values, vectors)
 
 
 def _polar(factor: Array, other: Array) -> tuple[Array, float]:

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qgeg.core.cholesky import LEAST_DIMENSION, hurried_factor, is_hurried
 from qgeg.core.factors import least_rank, low_rank, residual_norm, rounding_level
-from qgeg.core.limits import TRACE_FIRST, require_memory, require_room
+from qgeg.core.fidelity import large_eigh
+from qgeg.core.limits import TRACE_FIRST, memory_limit, require_memory, require_room
 from qgeg.core.state import Array
 from qgeg.errors import InvalidStateError
 
@@ -78,13 +80,15 @@ def repair_ket(vector: Array) -> Repaired:
     return _repaired(vector[:, None], abs(norm - 1), changes)
 
 
-def repair_density(matrix: Any, *, traced: bool = False) -> Repaired:
+def repair_density(matrix: Any, *, traced: bool = False, max_time: float | None = None) -> Repaired:
     """Factor the state nearest to a square matrix, dense or CSR, after normalising it.
 
     Args:
         matrix: The matrix, which is left unchanged.
         traced: Whether subsystems will be traced out. If so any factor will do; if not, its
             columns are orthogonal and longest first.
+        max_time: The seconds that the whole call has. If they are too few to diagonalise a large
+            matrix, only the first columns are orthogonal, and those only nearly.
 
     Raises:
         InvalidStateError: It is zero, not finite, far from Hermitian or positive, or too large.
@@ -100,6 +104,9 @@ def repair_density(matrix: Any, *, traced: bool = False) -> Repaired:
         rank = least_rank(matrix)
         if not traced:
             require_room(size, rank, perhaps_symmetric=True)
+        hurried = dense and unit == 1 and not traced and is_hurried(size, max_time)
+        if hurried and (quick := _hurried(matrix, max_time or 0.0)) is not None:
+            return quick
         error = 4 * _SINGLE_LEVEL if _is_single(matrix) else 2 * rounding_level(size)
         if (thin := low_rank(matrix, rank, error)) is not None:
             basis, core = thin
@@ -138,9 +145,23 @@ def clean_factors(matrices: Array) -> list[tuple[Array, float] | None]:
     ]
 
 
+def _is_clean(matrix: Array) -> bool:
+    return max(abs(matrix.trace() - 1), np.linalg.norm(matrix - matrix.conj().T)) <= _UNCHANGED
+
+
+def _hurried(matrix: Array, max_time: float) -> Repaired | None:
+    """By `hurried_factor`, unless the matrix needs a repair, or is real and so quick anyway."""
+    if 7 * matrix.nbytes > memory_limit():  # a low rank may still fit
+        return None
+    if matrix.dtype.char != "D" or not matrix.imag.any() or not _is_clean(matrix):
+        return None
+    found = hurried_factor(matrix, max_time)
+    return None if found is None else Repaired(found[0], 0.0, "", read_error=found[1])
+
+
 def _cholesky(matrix: Array) -> Array | None:
     """A factor, many times quicker than by eigenvalues, if the matrix is a state of full rank."""
-    if max(abs(matrix.trace() - 1), np.linalg.norm(matrix - matrix.conj().T)) > _UNCHANGED:
+    if not _is_clean(matrix):
         return None
     try:
         return np.linalg.cholesky(matrix)
@@ -163,7 +184,8 @@ def _nearest_state(matrix: Array, unit: float, original: Any) -> Repaired:
     hermitian = matrix - skew
     if len(matrix) >= _LARGE and not hermitian.imag.any():  # four times quicker
         hermitian = hermitian.real
-    values, vectors = np.linalg.eigh(hermitian)
+    # A smaller matrix must keep the last bits of its factor, which name it in old checkpoints.
+    values, vectors = (large_eigh if len(matrix) >= LEAST_DIMENSION else np.linalg.eigh)(hermitian)
     spectrum = values.tolist()
     trace = math.fsum(spectrum)
     negative = -sum(value for value in spectrum if value < 0)

@@ -72,6 +72,8 @@ class State:
             columns are orthogonal, longest first, and none is at rounding level. Its rows run over
             the parties in Kronecker order, and within a party over its subsystems likewise,
             whatever the framework. It shares no memory with the caller's object.
+            After `cholesky.hurried_factor` only the first columns are orthogonal, so no proof
+            may assume that they are.
         layout: The way back to the caller's framework.
         repair_distance: Frobenius distance from the input to the state that stands for it.
         repair_note: What was repaired, in words; empty if the input was within tolerance.

@@ -210,8 +210,8 @@ class Form(ABC, Generic[S, M]):
         """The state as it was read before this form existed, for the checkpoints of that time."""
         return None
 
-    def is_simulated_again(self, earlier: AnyState, state: S) -> bool:
-        """Whether both come from circuits and differ only by the rounding of their simulations."""
+    def is_read_again(self, earlier: AnyState, state: S) -> bool:
+        """Whether both are one input, of a kind that an earlier release read with other numbers."""
         return False
 
     def batch_key(self, state: S) -> Hashable | None:

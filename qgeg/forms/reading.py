@@ -32,7 +32,7 @@ class Reading:
     noise_model: Native = None
     spins: int | None = None
     basis: Native = None
-    max_time: float | None = None  # which decides how a circuit is simulated
+    max_time: float | None = None  # which decides how a circuit is simulated, and a matrix factored
 
     @classmethod
     def pick(cls, arguments: Mapping[str, Any]) -> Reading:

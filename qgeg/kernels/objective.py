@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgeg.core.fidelity import svd
+from qgeg.core.fidelity import large_eigh, svd
 from qgeg.core.state import Array
 from qgeg.core.target import Target
 from qgeg.core.terms import Terms, TermSet
@@ -101,7 +101,7 @@ class Objective:
         """tr G^½ and G^−½ for G = MM†: expanded around the centre, or else roughly."""
         if self._target.centre is None:
             # A third of an SVD's time, but blind to singular values below 3e-8 of the largest.
-            squares, basis = np.linalg.eigh(product.astype(np.result_type(product, float)))
+            squares, basis = large_eigh(product.astype(np.result_type(product, float)))
             singular = np.sqrt(np.abs(squares) + 1e-15 * squares[-1])
             basis = (basis / np.sqrt(singular)).astype(product.dtype)
             return singular.sum(), basis @ basis.conj().T

@@ -258,11 +258,14 @@ class Register:
                     self._hold(entries, self.tensor.labels[1:])
 
 
-def mixture(registers: Sequence[Register], wires: Sequence[int]) -> tuple[Array, float]:
+def mixture(
+    registers: Sequence[Register], wires: Sequence[int], max_time: float | None = None
+) -> tuple[Array, float]:
     """The factor of these wires over all histories, and all that it misses in trace norm."""
     shared = copy(registers[0].shared)  # reading leaves the simulation as it is
     if any(register.dense for register in registers):
-        repaired = repair_density(sum(register.density(wires) for register in registers))
+        density = sum(register.density(wires) for register in registers)
+        repaired = repair_density(density, max_time=max_time)
         return repaired.factor, shared.error + repaired.read_error
     require_memory(
         3 * sum(part.nbytes * 2 ** len(set(wires) - set(part.joined)) for part in registers),

@@ -229,7 +229,7 @@ def mixed_state(
 ) -> Simulated | RawChain | RawPurification:
     """The state after steps that are not all unitary: dense if that is practical, else a chain."""
     if affords_dense(schedule, max_time):
-        return next(simulate(schedule, wished()))
+        return next(simulate(schedule, wished(), max_time=max_time))
     seconds, narrow = dense_seconds(schedule), schedule.peak < CHAIN_FROM
     thin = _of_low_rank(schedule, hurried=seconds < math.inf) if narrow else None
     if thin is not None and _is_better_dense(thin):
@@ -248,7 +248,7 @@ def mixed_state(
         "The circuit's state is too entangled for a chain, and simulating it densely may take "
         f"{seconds:.0f} s, which max_time cannot cut short. Fewer qubits in parties= are quicker."
     )
-    return next(simulate(schedule, wished()))
+    return next(simulate(schedule, wished(), max_time=max_time))
 
 
 def _despite_resets(

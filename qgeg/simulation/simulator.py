@@ -90,9 +90,13 @@ class Simulated(NamedTuple):
 
 
 def simulate(
-    schedule: Schedule, progress: Progress = False, *, largest_rank: int | None = None
+    schedule: Schedule,
+    progress: Progress = False,
+    *,
+    largest_rank: int | None = None,
+    max_time: float | None = None,
 ) -> Iterator[Simulated]:
-    """The state after each stage.
+    """The state after each stage. ``max_time`` is as for `repair_density`.
 
     Raises:
         InvalidStateError: The state outgrows the memory, or has too many branches.
@@ -109,7 +113,7 @@ def simulate(
             registers = list(branches.registers.values())
             slow = len(kept) >= _SLOW_EIGENVECTORS and any(part.dense for part in registers)
             with _ticking(bar, "diagonalising") if slow else nullcontext():
-                factor, error = mixture(registers, kept[::-1])
+                factor, error = mixture(registers, kept[::-1], max_time)
             yield Simulated(factor, error + _rounding(branches.done, registers))
 
 

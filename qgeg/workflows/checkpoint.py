@@ -75,14 +75,14 @@ class Checkpoint:
     def _formerly(self, state: AnyState) -> AnyState | None:
         """The state as the second release read it, if that was otherwise."""
         form = form_of(state)
-        same = (old for old in self._simulated if form.is_simulated_again(old, state))
+        same = (old for old in self._read_otherwise if form.is_read_again(old, state))
         return form.formerly(state) or next(same, None)
 
     @cached_property
-    def _simulated(self) -> list[AnyState]:
-        """The states behind its results here that a simulation may now give with other numbers."""
+    def _read_otherwise(self) -> list[AnyState]:
+        """The states behind its results here that may now be read with other numbers."""
         states = (estimate_of(result).state for result in self._left_by(2))
-        return [state for state in states if form_of(state).is_simulated_again(state, state)]
+        return [state for state in states if form_of(state).is_read_again(state, state)]
 
     def _from_first_release(self, state: AnyState) -> Result | None:
         """Its result for this state, which it may have read or simulated with other last bits."""

@@ -196,7 +196,7 @@ def test_a_simulated_chain_is_canonical_as_it_stands():
 
 def test_two_simulations_count_as_one_state_only_within_rounding():
     circuit = brickwork(24, 3, 1)
-    chain, same = forms.read(circuit), forms.form_named("chain").is_simulated_again
+    chain, same = forms.read(circuit), forms.form_named("chain").is_read_again
     for angle in 1e-14, 1e-10:
         turned = circuit.copy()
         turned.rzz(angle, 22, 23)

@@ -77,7 +77,7 @@ class ChainForm(Form[Chain, ChainProduct]):
     def fingerprint(self, state: Chain) -> Fingerprint:
         return Fingerprint(state.tensors, [state.order, state.source, state.truncated])
 
-    def is_simulated_again(self, earlier: AnyState, state: Chain) -> bool:
+    def is_read_again(self, earlier: AnyState, state: Chain) -> bool:
         return (
             isinstance(earlier, Chain)
             and earlier.source == state.source == "circuit"

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from qgeg.core.cholesky import LEAST_DIMENSION
 from qgeg.core.fidelity import fidelity_and_value
 from qgeg.core.state import State
 from qgeg.forms.estimate import Estimate
 
 _SAME_STATE = 1e-9  # a Bures distance that rounding alone can make, and that moves E_G no more
+_SAME_MATRIX = 1e-13  # in Frobenius norm, between two factorisations
 _NO_PHASE = 1e-13  # what rounding leaves of an imaginary part that is zero
 
 
@@ -20,6 +22,15 @@ def is_same_state(old: State, new: State) -> bool:
     if abs(overlap - own) > _SAME_STATE:
         return False
     return fidelity_and_value(new.factor, old.factor)[1] <= _SAME_STATE**2
+
+
+def is_factored_again(old: State, new: State) -> bool:
+    """Whether both are one matrix, of a size that the releases factored by another method."""
+    if old.layout != new.layout or len(new.factor) < LEAST_DIMENSION or new.rank == 1:
+        return False
+    probe = np.random.default_rng(0).standard_normal(len(new.factor))
+    before, now = (state.factor @ (probe @ state.factor).conj() for state in (old, new))
+    return bool(np.linalg.norm(now - before) <= _SAME_MATRIX)
 
 
 def may_be_of_a_subspace(found: Estimate) -> bool:

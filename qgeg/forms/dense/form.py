@@ -23,6 +23,7 @@ from qgeg.forms.certificate import BaseCertificate
 from qgeg.forms.dense import storage
 from qgeg.forms.dense.boundary.certificate import MembershipCertificate
 from qgeg.forms.dense.certificate import from_arrays
+from qgeg.forms.dense.earlier import is_factored_again
 from qgeg.forms.dense.pairs import pair_states
 from qgeg.forms.dense.proof import rotation
 from qgeg.forms.dense.proof.chain_certificate import DenseChainCertificate
@@ -49,7 +50,7 @@ class DenseForm(Form[State, Separable]):
         raw = given.raw or adapters.unpack(given.framework, given.obj, given.dims)
         if not isinstance(raw, Raw):
             return None
-        return state_from(given.framework, raw, given.dims, given.parties)
+        return state_from(given.framework, raw, given.dims, given.parties, given.max_time)
 
     def dense(self, state: State) -> State:
         return state
@@ -138,6 +139,9 @@ class DenseForm(Form[State, Separable]):
 
     def membership_from_entries(self, entries: Entries, state: State) -> MembershipCertificate:
         return MembershipCertificate.from_arrays(entries, state.layout)
+
+    def is_read_again(self, earlier: AnyState, state: State) -> bool:
+        return isinstance(earlier, State) and is_factored_again(earlier, state)
 
     def batch_key(self, state: State) -> Hashable | None:
         return (state.layout, state.rank) if batch.suits(state) else None

@@ -18,7 +18,11 @@ from qgeg.forms.reading import Parties
 
 
 def state_from(
-    framework: str, raw: Raw, given: tuple[int, ...] | None, parties: Parties | None
+    framework: str,
+    raw: Raw,
+    given: tuple[int, ...] | None,
+    parties: Parties | None,
+    max_time: float | None = None,
 ) -> State:
     """The state of the parties, for the user's dims ``given``. It is repaired silently."""
     data, own, is_factor, levels, read_error, held = raw[:6]
@@ -44,7 +48,8 @@ def state_from(
         require_memory(48 * len(data), "A ket of this length", "Study fewer subsystems.")
         repaired = repair_ket(data)
     else:
-        repaired = repair_density(data, traced=kept < (size if held is None else len(data)))
+        traced = kept < (size if held is None else len(data))
+        repaired = repair_density(data, traced=traced, max_time=max_time)
     if levels is None:
         if held is None:
             factor, lost = group(repaired.factor.reshape((*dims, -1), order=order), layout)

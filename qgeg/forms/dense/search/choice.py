@@ -75,8 +75,10 @@ def estimate(state: State, options: Options, start: Separable | None = None) -> 
         Bar(options.progress, "E_G") as bar,
     ):
         run = Run(options.max_time, bar)
+        most = 1.0  # that the fidelity of a dephased state can be
         if state.rank > 1 and options.max_time is not None:
-            run.reserve(dephased.evaluation_work(state.factor))
+            most = dephased.most_fidelity(state) if _slow(state) else most
+            run.reserve_until(dephased.evaluation_work(state.factor), 1 - most)
         if _slow(state):
             run.look_ahead()
         mixture, reason, ceiling = _solve(state, options, rng, run, start)
@@ -84,6 +86,7 @@ def estimate(state: State, options: Options, start: Separable | None = None) -> 
         if reason != "exact":
             bar.advance(0, f"E_G ≤ {value:.10f}")
             sure = reason == "settled" and options.plain and _is_sure(state, value)
+            sure |= fidelity > most
             if not sure and (better := _dephased(state, options.against, fidelity)) is not None:
                 mixture, fidelity, value = better
         elif ceiling is None and (ceiling := bipartite.ceiling(state, fidelity, run)) is None:

@@ -27,6 +27,12 @@ def evaluation_work(factor: Array) -> float:
     return (30.0 * rank + 12.0 * size) * rank**2 / (1 if factor.imag.any() else 3)
 
 
+def most_fidelity(state: State) -> float:
+    """A limit on the fidelity of both dephased states, for much less than `evaluation_work`."""
+    both = (factor for factor, _ in _in_both_bases(state))
+    return max(_fidelity_ceiling(factor, _probabilities(factor)) for factor in both)
+
+
 def likeliest_basis_state(state: State) -> Mixture:
     """The most probable state of the computational basis: a separable state at no cost."""
     row = np.array([_probabilities(state.factor).argmax()])

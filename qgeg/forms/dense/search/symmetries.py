@@ -88,12 +88,17 @@ def _charge(factor: Array, dims: tuple[int, ...]) -> list[Array] | None:
 def _in_bases(factor: Array, dims: tuple[int, ...], bases: Sequence[Array]) -> Symmetry:
     """The diagonal charges and the moves of a factor that is written in these bases."""
     factor = factor if factor.imag.any() else factor.real.copy()
-    rho, tol = factor @ factor.conj().T, _EXACT * np.linalg.norm(factor[:, 0]) ** 2
-    charges, moduli = _diagonal_charges(np.abs(rho) > tol, dims)
-    labels, diagonal = classes(dims, charges, moduli), rho.diagonal().real
+    tol, diagonal = _EXACT * np.linalg.norm(factor[:, 0]) ** 2, np.linalg.norm(factor, axis=1) ** 2
     moves, images = _candidates(dims)
-    plain, conjugating = [0], []
-    for index in np.flatnonzero(np.abs(diagonal[images] - diagonal).max(axis=1) <= tol).tolist():
+    hopeful = np.flatnonzero(np.abs(diagonal[images] - diagonal).max(axis=1) <= tol).tolist()
+    # One column of ρ mostly shows that there is no charge and no conjugation, and spares the rest.
+    column = factor @ factor[diagonal.argmax()].conj()
+    if hopeful == [0] and np.abs(column).min() > tol and np.abs(column.imag).max() > tol:
+        return Symmetry.trivial(dims)
+    rho = factor @ factor.conj().T
+    charges, moduli = _diagonal_charges(np.abs(rho) > tol, dims)
+    labels, plain, conjugating = classes(dims, charges, moduli), [0], []
+    for index in hopeful:
         image = images[index]
         if len(np.unique(labels * len(labels) + labels[image])) > labels.max() + 1:
             continue  # it turns a charge into one that was left out

@@ -26,6 +26,7 @@ _USEFUL_STEPS = 60  # with fewer, a higher rank does not catch up with the last 
 _LOWEST_RANK, _FIRST_RANK = 2, 32
 _LEAST_GROWTH, _GROWTH = 1.5, 3  # from one rank to the next
 _SHARE = 0.3  # of the time that is left, for a rank after which a higher one will fit
+_STEP_SHARE = 0.5  # of `step_work`, since most steps take single precision and no eigenproblem
 _TOL = 1e-3  # for such a rank, since the eigenvectors that it leaves out matter more
 _TERMS_PER_RANK, _TERMS_PER_SHAPE = 2.5, 2
 
@@ -57,7 +58,7 @@ def solve(
     size, whole = factor.shape
 
     def fits(rank: int, steps: float) -> bool:
-        return run.affords(steps * step_work(size, rank, len(term_set.shapes)))
+        return run.affords(steps * _STEP_SHARE * step_work(size, rank, len(term_set.shapes)))
 
     steps = _FULL_STEPS if start is None else _USEFUL_STEPS
     if whole <= _LOWEST_RANK or fits(whole, steps if whole > _FIRST_RANK else _USEFUL_STEPS):

@@ -215,9 +215,14 @@ class Schedule:
         """Starts and sweeps for the next search for missing terms."""
         e, target = EFFORT, self._target
         by_rank = min(e.most_rank_starts, e.starts_per_rank * target.rank)
-        by_terms = terms if self.high_rank else e.starts_per_term * terms  # it has spare ones
-        starts = max(e.fewest_starts, by_rank, by_terms)
+        starts = max(e.fewest_starts, by_rank, e.starts_per_term * terms)
         sweeps = min(e.most_sweeps, max(e.fewest_sweeps, self._spent // e.steps_per_sweep))
+        if self.high_rank and self._spent < e.short_steps:  # Z has few peaks yet
+            return e.quick_starts, sweeps
+        if self.high_rank:  # it has spare terms, and needs many starts only for many digits
+            starts = max(e.quick_starts, terms)
+            if self._fineness < len(e.fine_tols):
+                return starts, sweeps
         if not self._thorough:
             return max(e.quick_starts, starts), sweeps
         starts = max(starts, min(e.most_space_starts, e.starts_per_entry * target.size**2))

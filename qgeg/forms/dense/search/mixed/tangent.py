@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qgeg import kernels
-from qgeg.core.fidelity import svd
+from qgeg.core.fidelity import large_eigh, svd
 from qgeg.core.products import local_norms, local_overlaps, overlaps
 from qgeg.core.state import Array
 from qgeg.core.target import Target
@@ -40,7 +40,7 @@ _MOST_MISFIT = 0.03  # the cosine between singular vectors at which Z still guid
 def _singular(matrix: Array, error: float) -> tuple[Array, Array, Array]:
     """The thin SVD. The sum of the singular values may be off by about ``error``."""
     if error and _HIGH_RANK <= len(matrix) <= matrix.shape[1]:
-        left = np.ascontiguousarray(np.linalg.eigh(gram(matrix))[1][:, ::-1])
+        left = np.ascontiguousarray(large_eigh(gram(matrix))[1][:, ::-1])
         rows = left.conj().T @ matrix
         singular = np.linalg.norm(rows, axis=1) + _LEAST_SINGULAR
         rows /= singular[:, None]
