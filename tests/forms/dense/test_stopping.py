@@ -33,7 +33,7 @@ def test_a_cold_start_waits_out_a_plateau_that_a_warm_one_accepts():
 def test_expensive_rounds_end_with_less_left_than_the_tolerance(decay):
     rule = StoppingRule(1024, expensive_rounds=True)
     step = first_stall(rule, lambda step: 0.1 * decay ** (step / 100))
-    assert decay**2 * rule.default / 4 < 0.1 * decay ** (step / 100) <= rule.default / 2
+    assert decay**2 * rule.default / 4 < 0.1 * decay ** (step / 100) <= rule.default
 
 
 def test_one_expensive_round_without_a_gain_is_enough():

@@ -90,7 +90,7 @@ def solve(
         if outcome is not Outcome.MOVING and not len(missing.kinds):
             break
         terms = tangent.pruned(schedule.twin_distance).joined(missing)
-        centred = tangent.centred() if schedule.expands and drift < schedule.most_drift else None
+        centred = tangent.centred() if schedule.may_expand(drift) else None
         schedule.expanded = centred is not None
     return Solution(term_set.mixture(best), reason)
 

@@ -54,7 +54,8 @@ class Effort:
     exact_steps: int = 8  # then on all, before the first expansion
     short_steps: int = 30  # of the next rounds, since the terms need frequent changes
     fine_tols: tuple[float, ...] = (1e-3, 1e-4)  # below each, one more term per rank saves rounds
-    high_rank_drift: float = 1.5  # noisy circuits reach 1.2 in their first rounds, with no harm
+    high_rank_drift: float = 1.7  # the most over many directions, which noisy circuits stay below
+    terms_per_start: int = 3  # of a search for missing terms, unless many digits are wanted
 
     setback_divisor: float = 10  # of `Schedule.change_scale`, after a change of terms that lost
     least_change_scale: float = 1e-3
@@ -93,7 +94,6 @@ class Schedule:
             terms are merged.
         expands: Whether a descent may run on the expansion around the last round's state.
         expanded: Whether the next one does. The caller sets this.
-        most_drift: The drift of a round beyond which the next must not.
         high_rank: Whether the state is large, has no symmetry, and has a rank that `expands`.
     """
 
@@ -106,10 +106,11 @@ class Schedule:
         self._target = target
         self._large = target.entries > (EFFORT.large_entries if plain else EFFORT.large_sectors)
         self.high_rank = plain and self._large and self.expands
-        self.most_drift = EFFORT.high_rank_drift if self.high_rank else EFFORT.most_drift
+        self._most_drift = EFFORT.high_rank_drift if self.high_rank else EFFORT.most_drift
         self._fineness = sum(
             (self.rule.default if tol is None else tol) < limit for limit in EFFORT.fine_tols
         )
+        self._fine = self._fineness == len(EFFORT.fine_tols)
         self._least_tol = ROUGH if self._large else ROUGH_EXPANDED  # in single precision
         self._spent = 0  # steps granted, so that a round which settles at once still counts
         self._thorough = False  # whether the last search was
@@ -129,8 +130,8 @@ class Schedule:
             return EFFORT.exact_steps
         fewest = EFFORT.fewest_steps
         if self.high_rank:
-            early = self._spent < EFFORT.short_steps or self._fineness < len(EFFORT.fine_tols)
-            fewest = EFFORT.short_steps * (1 if early and self.expanded else 2)
+            later = self._spent >= EFFORT.short_steps
+            fewest = EFFORT.short_steps * (2 if later and self._fine else 1)
         return min(EFFORT.most_steps, max(fewest, self._spent // EFFORT.growth))
 
     @property
@@ -166,6 +167,12 @@ class Schedule:
         """How far the value after a round may be off."""
         return EFFORT.descent_share * self.rule.tolerance(self._spent)
 
+    def may_expand(self, drift: float) -> bool:
+        """Whether the next descent may run on an expansion, after a round with this drift."""
+        # The first expansion of a high rank begins far from the optimum, and always drifts.
+        first = self.high_rank and self._spent <= EFFORT.exact_steps + EFFORT.short_steps
+        return self.expands and (first or drift < self._most_drift)
+
     def refine(self) -> bool:
         """Lower a tolerance that was raised for single precision. Returns whether it was."""
         if rough := self._rough:
@@ -184,7 +191,7 @@ class Schedule:
         rule, used = self.rule, self.descent_tol
         self._spent += self.steps
         # An expansion that has drifted far may gain nothing, however much there is to gain.
-        stalled = self._stalled(value) and drift < self.most_drift
+        stalled = self._stalled(value) and drift < self._most_drift
         resolved = self._large and rule.tolerance(self._spent) >= EFFORT.resolution * used
         if (stalled and not resolved and self.refine()) or (settled and used > self.descent_tol):
             settled = stalled = False  # it has come to rest at too low a precision
@@ -220,9 +227,9 @@ class Schedule:
         if self.high_rank and self._spent < e.short_steps:  # Z has few peaks yet
             return e.quick_starts, sweeps
         if self.high_rank:  # it has spare terms, and needs many starts only for many digits
+            if not self._fine:
+                return max(e.quick_starts, terms // e.terms_per_start), sweeps
             starts = max(e.quick_starts, terms)
-            if self._fineness < len(e.fine_tols):
-                return starts, sweeps
         if not self._thorough:
             return max(e.quick_starts, starts), sweeps
         starts = max(starts, min(e.most_space_starts, e.starts_per_entry * target.size**2))

@@ -43,8 +43,8 @@ class StoppingRule:
     symmetric: bool = False
 
     window: float = 1 / 3  # the share of the work over which the last gain is measured
-    rest_share: float = 0.5  # of the tolerance, that expensive rounds may be expected still to gain
-    slowest_decay: float = 0.9  # of their gains, that is assumed for this
+    long_round: int = 120  # steps. After a shorter expensive round, less must be left to gain.
+    slowest_decay: float = 0.9  # of the gains from round to round, that is assumed for this
     cheap_size: int = 36  # up to here steps cost so little that the tolerance can start strict
     strict_steps: int = 700  # until here any gain counts, since a cold start crosses plateaus
     strictest: float = 1e-14
@@ -96,4 +96,5 @@ class StoppingRule:
         before = rounds[-2][1] - rounds[-1][1] if len(rounds) > 1 else math.inf
         # A short round may gain little of much that is left, so the gains to come count too.
         ratio = gain / before if gain < self.slowest_decay * before else self.slowest_decay
-        return gain * max(1, ratio / (1 - ratio) / self.rest_share) <= tol
+        left, length = gain * ratio / (1 - ratio), (steps - rounds[-1][0]) / self.long_round
+        return gain <= tol and left <= tol * min(1, length)
