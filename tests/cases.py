@@ -99,6 +99,14 @@ def horodecki(a):
     return rho / (8 * a + 1)
 
 
+def tiles():
+    """The bound entangled 3×3 state on the complement of the Tiles basis of Bennett and others."""
+    a, b, c = np.eye(3)
+    pairs = [(a, a - b), (c, b - c), (a - b, c), (b - c, a), (a + b + c, a + b + c)]
+    kets = [np.kron(*pair) for pair in pairs]
+    return (np.eye(9) - sum(projector(ket) / (ket @ ket) for ket in kets)) / 4
+
+
 def shifted_pairs(dim, angle):
     """Kets that span an entangled subspace of 2×d, their dims, and its entanglement."""
     eye, (cos, sin) = np.eye(2 * dim), (math.cos(angle / 2), math.sin(angle / 2))
@@ -156,6 +164,7 @@ MIXED = {
     "random_3x3": _random((3, 3), 0.0232082188335),
     "isotropic_4x4": Case((4, 4), 0.0834588535644, lambda: isotropic(4, 0.5)),
     "horodecki_3x3": Case((3, 3), 0.0008404411767, lambda: horodecki(0.3)),
+    "tiles_3x3": Case((3, 3), 0.0338786246982, tiles),
     "random_4x4": _random((4, 4), 0.0245039037551),
     "ghz3_white": _qubits(3, 0.1078869360319, lambda n: in_white_noise(ghz(n), 0.6)),
     "random_3q": _random((2, 2, 2), 0.0206176998981, seed=2),

@@ -144,15 +144,15 @@ class Compiled:
         vectors: Array,
         tol: float,
         steps: int,
-    ) -> list[Array | None]:
-        """Plain descents along the first axis, in place; the values of those that settle.
+    ) -> list[tuple[Array, bool]]:
+        """Plain descents along the first axis, in place; the values, and whether it settled.
 
         Each starts where the one before ended, unless a term has died there.
         """
         none, values, taken = np.empty(0), np.empty((len(factors), steps)), [0]
-        tables = _table(*dims), none, np.array([0, 0, *factors.shape[1:]], np.int64)
+        tables = _table(*dims), none, _table(0, 0, *factors.shape[1:])
         kinds = np.zeros(amplitudes.shape[1], np.int64)
-        histories: list[Array | None] = []
+        histories: list[tuple[Array, bool]] = []
         last: list[Array] = []
         for factor, *terms, own in zip(factors, amplitudes, vectors, values, strict=True):
             if last and np.abs(last[0]).min() > _ALIVE:
@@ -172,7 +172,7 @@ class Compiled:
                 _ERROR_SHARE,
                 taken.append,
             )
-            histories.append(own[: taken[-1]] if settled else None)
+            histories.append((own[: taken[-1]], settled))
         return histories
 
 

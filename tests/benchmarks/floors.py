@@ -12,7 +12,7 @@ from qgeg.forms.dense.search.landscape import Landscape
 from qgeg.forms.dense.search.mixed.schedule import Schedule
 from qgeg.forms.dense.search.mixed.sets import Products
 from qgeg.forms.dense.search.mixed.tangent import Tangent
-from qgeg.kernels.constants import ROUGH
+from qgeg.kernels.constants import ROUGH, ROUGH_EXPANDED
 from tests.benchmarks.harness import Report, arguments, timed
 from tests.cases import noisy_brickwork
 from tests.states import gaussian, random_ket
@@ -41,11 +41,11 @@ def descent_row(qubits):
     state = forms.read_dense(noisy_brickwork(qubits))
     factor, target, products = state.factor, Target.of(state.factor), Products(state.party_dims)
     start = products.draw(max(16, 3 * state.rank), np.random.default_rng(0))
-    tol = ROUGH if qubits >= 6 else 0.0
+    tol = ROUGH if qubits >= 6 else ROUGH_EXPANDED if qubits >= 4 else 0.0
     terms, _ = kernels.descend(target, products, start, tol, 20, lambda values: False)
     if Schedule(target, None, warm=False).expands:
         target = Tangent(target, products, terms).centred()
-    columns = products.expand(terms).astype("F" if qubits > 6 else "D")
+    columns = products.expand(terms).astype("F" if tol else "D")
     matrix = factor.astype(columns.dtype)
     bra = matrix.conj().T
 

@@ -76,7 +76,7 @@ def mixed_states(report, args):
             continue
         rho, cells = state(name), []
         for solver, (solve, largest) in SOLVERS.items():
-            cap = args.cap / 30 if solver == "entcalcpy" else args.cap
+            cap = args.cap / 45 if solver == "entcalcpy" else args.cap
             if len(rho) > largest:
                 cells.append("")
                 continue
@@ -121,7 +121,7 @@ def pure_states(report, args):
             continue
         ket, target = state(name), case.value + SAME_PEAK * (1 - case.value)
         hits, starts, start = 0, 0, time.perf_counter()
-        while hits < 20 and time.perf_counter() - start < args.cap / 8:
+        while hits < 20 and time.perf_counter() - start < args.cap / 12:
             value, _ = numqi.entangle.get_GME_pure_seesaw(ket.reshape(case.dims), seed=starts)
             hits, starts = hits + (value <= target), starts + 1
         theirs = (time.perf_counter() - start) / max(hits, 1)
@@ -165,14 +165,14 @@ def plot(runs, path):
     )
     axes.set_xlabel("Seconds")
     axes.set_ylabel("Error above the best known value\n(1e-12 or less: at 1e-12)")
-    axes.set_title("16 mixed states, from 2 to 8 qubits")
+    axes.set_title(f"{len(MIXED)} mixed states, from 2 to 8 qubits")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=3, fontsize="small")
     figure.savefig(path, dpi=110)
 
 
 def main():
-    args = arguments(__doc__, cap=300.0, threads=1)
+    args = arguments(__doc__, cap=450.0, threads=1)
     torch.set_num_threads(args.threads)
     with threadpool_limits(args.threads):
         for solve, _ in SOLVERS.values():  # imports and caches are not charged to anyone

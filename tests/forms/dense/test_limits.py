@@ -86,7 +86,7 @@ def test_a_step_that_will_not_fit_gives_way_to_fewer_eigenvectors(monkeypatch):
     factor = np.linalg.qr(gaussian(np.random.default_rng(0), 36, 36))[0] * 0.5 ** np.arange(36)
     factor /= np.linalg.norm(factor)
     run, solve = Run(1e6), rounds.solve
-    monkeypatch.setattr(run, "affords", lambda work: work <= 60 * ranks.step_work(36, 6))
+    monkeypatch.setattr(run, "affords", lambda work: work <= 30 * ranks.step_work(36, 6))
     monkeypatch.setattr(
         rounds, "solve", lambda target, *rest: searched.append(target.rank) or solve(target, *rest)
     )

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 import qgeg
 from qgeg import exact
+from qgeg.forms.dense.search import batch
 from tests import cases
 from tests.states import projector, random_density, random_ket
 
@@ -102,3 +104,18 @@ def test_a_warm_start_orthogonal_to_the_state_does_no_harm():
 def test_terms_do_not_pile_up_along_a_sweep():
     results = qgeg.sweep(cases.xx_ring(3, 0.5, t) for t in np.linspace(0.1, 1, 30))
     assert max(len(result.separable_terms) for result in results) < 200
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_first_descent_that_lacks_a_term_is_not_the_answer(monkeypatch, seed):
+    few = replace(batch.EFFORT, first_terms=1, terms_per_rank=1)
+    monkeypatch.setattr(batch, "EFFORT", few)
+    monkeypatch.setattr(batch, "_STEPS_ALONE", 5000)
+    case = cases.MIXED["random_3q"]
+    assert value(cases.state("random_3q"), seed=seed) == pytest.approx(case.value, abs=1e-11)
+
+
+def test_a_stale_warm_start_of_high_rank_is_left_behind():
+    dims, stale = (3, 4, 4), qgeg.geometric_entanglement(np.eye(48)[0], dims=(3, 4, 4))
+    rho = nearly_pure(dims, 1, 0.05)
+    assert value(rho, dims, initial=stale) == pytest.approx(value(rho, dims), abs=1e-6)

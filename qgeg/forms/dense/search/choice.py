@@ -26,7 +26,7 @@ from qgeg.core.partitions import (
 from qgeg.core.products import Mixture
 from qgeg.core.separable import Separable, in_partition
 from qgeg.core.state import State
-from qgeg.core.symmetry import OrbitMixture, Symmetry
+from qgeg.core.symmetry import Symmetry
 from qgeg.core.target import Target
 from qgeg.core.threads import single_thread
 from qgeg.display.progress import Bar
@@ -55,7 +55,6 @@ _SLOW_WORK = 2**27  # dimension × rank²: nine qubits of full rank
 _SPECTATOR_WORK, _SYMMETRY_WORK = 400.0, 25.0  # for each party and entry; for each of D² × rank
 _LOOK_SHARE = 1 / 3  # of the time, that may go into looking for a structure that the state may lack
 _SYMMETRIC_STEPS, _SEESAW_STEPS = 40, 3  # that must fit for such a search to begin
-_SMALL = 16  # up to here a whole descent takes less time than the look for a symmetry
 _SMALL_KET = 2**8  # up to here the default search has hundreds of starts, and misses no basis state
 # Up to this dimension it errs by under 1e-9. For a smaller value, a dephased state may give 0.
 _SURE_DIMENSION, _SURE_VALUE = 9, 1e-6
@@ -69,6 +68,9 @@ def estimate(state: State, options: Options, start: Separable | None = None) -> 
         (found,) = batch.estimates([state], rng, start)  # fewer calls, even for one state
         if found is not None:
             return found
+    alone = options.plain and start is None and batch.suits_alone(state)
+    if isinstance(first := batch.first_round(state, rng) if alone else None, Estimate):
+        return first
     reuse_temporaries()
     with (
         single_thread(state.factor.size < THREADED_ENTRIES),
@@ -81,7 +83,10 @@ def estimate(state: State, options: Options, start: Separable | None = None) -> 
             run.reserve_until(dephased.evaluation_work(state.factor), 1 - most)
         if _slow(state):
             run.look_ahead()
-        mixture, reason, ceiling = _solve(state, options, rng, run, start)
+        if first is None:
+            mixture, reason, ceiling = _solve(state, options, rng, run, start)
+        else:
+            mixture, reason, ceiling = _mixed(state, rng, run, None, None, first)
         fidelity, value = fidelity_and_value(state.factor, mixture.factor())
         if reason != "exact":
             bar.advance(0, f"E_G ≤ {value:.10f}")
@@ -172,16 +177,24 @@ def _solve(
     may_look = run.affords(_SPECTATOR_WORK * len(dims) * state.factor.size / _LOOK_SHARE)
     if may_look and (idle := spectators.find(state)):
         return _without_spectators(state, idle, options, rng, run, start)
+    return _mixed(state, rng, run, tol, start)
 
-    def with_symmetry() -> Solution | None:
-        if (symmetry := _affordable_symmetry(state, run)) is None:
-            return None
+
+def _mixed(
+    state: State,
+    rng: np.random.Generator,
+    run: Run,
+    tol: float | None,
+    start: Separable | None,
+    first: rounds.Descended | None = None,
+) -> Solution:
+    """Against the separable states: by orbits, or else onward from any ``first`` descent."""
+    if (symmetry := _affordable_symmetry(state, run)) is not None:
         return rounds.solve(symmetry.target(state.factor), Orbits(symmetry), rng, run, tol, start)
-
-    if len(state.factor) <= _SMALL and not isinstance(start, OrbitMixture):
-        target, products = Target.of(state.factor), Products(dims)
-        return rounds.solve(target, products, rng, run, tol, start, if_hard=with_symmetry)
-    return with_symmetry() or ranks.solve(state.factor, Products(dims), rng, run, tol, start)
+    products = Products(state.party_dims)
+    if first is not None:
+        return rounds.solve(Target.of(state.factor), products, rng, run, tol, first)
+    return ranks.solve(state.factor, products, rng, run, tol, start)
 
 
 def _against_partitions(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from qgeg.core.separable import Separable
 from qgeg.core.state import Array
 from qgeg.core.target import Target
 from qgeg.core.terms import Terms, TermSet
-from qgeg.forms.dense.search.mixed.schedule import EFFORT, Outcome, Schedule
+from qgeg.forms.dense.search.mixed.high_rank import HighRankSchedule
+from qgeg.forms.dense.search.mixed.schedule import EFFORT, Outcome, Schedule, random_terms
 from qgeg.forms.dense.search.mixed.tangent import Tangent
 from qgeg.forms.dense.search.peaks import Climb
-from qgeg.kernels.constants import ROUGH
+from qgeg.kernels.constants import WINDOW
 from qgeg.run import Run, Solution, StopReason
 
 # Where the optimum is not unique no term ever dies, and they would pile up along a sweep.
@@ -23,30 +24,39 @@ _COVERED = 1e-2  # of an eigenvalue of ρ. Old terms that give it less miss that
 _FRESH_AMPLITUDE = 0.03  # and are joined by random ones this light.
 
 
+class Descended(NamedTuple):
+    """A first descent from random terms that the caller has made, and its values."""
+
+    terms: Terms
+    values: Array
+
+
 def solve(
     target: Target,
     term_set: TermSet,
     rng: np.random.Generator,
     run: Run,
     tol: float | None,
-    start: Separable | None,
-    *,
-    if_hard: Callable[[], Solution | None] | None = None,
+    start: Separable | Descended | None,
 ) -> Solution:
     """The mixture of highest fidelity, from random terms or from those of the mixture ``start``.
 
     The problem is convex in σ, so a descent can only end too high for want of a term. Each round
     therefore descends and then searches the gradient for terms that would help. The last round
     always follows a thorough search, which also frees a warm start from a stale optimum.
-
-    ``if_hard`` is called once a descent has not settled. If it has a solution, that is returned.
     """
-    old = None if start is None else term_set.inherit(start)
-    schedule = Schedule(target, tol, warm=old is not None)
-    if old is None:
-        best = terms = _drawn(target, term_set, schedule, rng)
+    old = None if start is None or isinstance(start, Descended) else term_set.inherit(start)
+    kind = HighRankSchedule if HighRankSchedule.suits(target) else Schedule
+    schedule = kind(target, tol, warm=old is not None)
+    steps = schedule.steps
+    if isinstance(start, Descended):
+        run.record(start.values)
+        terms, steps = start.terms, WINDOW  # enough to see whether it has settled
+    elif old is None:
+        terms = schedule.first_terms(term_set, rng)
     else:
-        best = terms = _inherited(target, term_set, old, rng)
+        terms = _inherited(target, term_set, old, rng)
+    best = terms
     reason: StopReason = "settled"
 
     def report(values: Array) -> bool:
@@ -56,17 +66,13 @@ def solve(
     centred: Target | None = None
     while True:
         terms, settled = kernels.descend(
-            centred or target, term_set, terms, schedule.descent_tol, schedule.steps, report
+            centred or target, term_set, terms, schedule.descent_tol, steps, report
         )
         if run.expired:  # there is no time for the gradient, and the descent knows its value
             best, reason = terms if run.latest < schedule.rule.best else best, "max_time"
             break
         if settled and schedule.refine():
             continue
-        if if_hard and not settled:
-            if (solution := if_hard()) is not None:
-                return solution
-            if_hard = None
         earlier, tangent = tangent, Tangent(target, term_set, terms, schedule.value_error)
         drift = tangent.drift(earlier) if earlier and schedule.expands else 0.0
         if tangent.value < schedule.rule.best:
@@ -91,21 +97,8 @@ def solve(
             break
         terms = tangent.pruned(schedule.twin_distance).joined(missing)
         centred = tangent.centred() if schedule.may_expand(drift) else None
-        schedule.expanded = centred is not None
+        schedule.expanded, steps = centred is not None, schedule.steps
     return Solution(term_set.mixture(best), reason)
-
-
-def _drawn(
-    target: Target, term_set: TermSet, schedule: Schedule, rng: np.random.Generator
-) -> Terms:
-    """Random terms. For a high rank, cheap steps on the leading eigenvectors bring them nearer."""
-    terms = term_set.draw(schedule.first_terms, rng)
-    if target.plain is None or not schedule.high_rank:
-        return terms
-    leading = Target.of(target.plain[:, : round(EFFORT.leading_share * target.rank)].copy())
-    return kernels.descend(leading, term_set, terms, ROUGH, EFFORT.leading_steps, lambda _: False)[
-        0
-    ]
 
 
 def _inherited(target: Target, term_set: TermSet, old: Terms, rng: np.random.Generator) -> Terms:
@@ -116,6 +109,6 @@ def _inherited(target: Target, term_set: TermSet, old: Terms, rng: np.random.Gen
         singular = np.linalg.svd(overlap.reshape(len(overlap), -1), compute_uv=False)
         eigenvalues = np.linalg.norm(copies[0].factor, axis=0) ** 2
         if len(singular) < len(overlap) or (singular <= _COVERED * eigenvalues).any():
-            fresh = term_set.draw(max(EFFORT.first_terms, EFFORT.terms_per_rank * target.rank), rng)
+            fresh = random_terms(target, term_set, rng)
             return terms.joined(fresh._replace(amplitudes=_FRESH_AMPLITUDE * fresh.amplitudes))
     return terms

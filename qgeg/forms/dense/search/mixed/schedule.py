@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from qgeg.core.state import Array
 from qgeg.core.target import Target
+from qgeg.core.terms import Terms, TermSet
 from qgeg.forms.dense.search.mixed.stopping import NOISE, StoppingRule
 from qgeg.kernels import constants
 from qgeg.kernels.constants import ROUGH, ROUGH_EXPANDED
@@ -45,17 +48,7 @@ class Effort:
 
     # See `Target.centre`. The expansion's gradient errs by the square of the drift from there.
     expanding_rank: int = 16  # in all sectors together. Below it the eigenproblem costs little.
-    most_drift: float = 1.0  # over the last round. Cold states have more.
     settled_drift: float = 1e-3
-
-    # A large state of high rank, where a step with an eigenproblem costs twice one without.
-    leading_share: float = 0.25  # of its eigenvectors, which draw the random terms near the state
-    leading_steps: int = 4  # on those alone
-    exact_steps: int = 8  # then on all, before the first expansion
-    short_steps: int = 30  # of the next rounds, since the terms need frequent changes
-    fine_tols: tuple[float, ...] = (1e-3, 1e-4)  # below each, one more term per rank saves rounds
-    high_rank_drift: float = 1.7  # the most over many directions, which noisy circuits stay below
-    terms_per_start: int = 3  # of a search for missing terms, unless many digits are wanted
 
     setback_divisor: float = 10  # of `Schedule.change_scale`, after a change of terms that lost
     least_change_scale: float = 1e-3
@@ -85,6 +78,11 @@ class Effort:
 EFFORT = Effort()
 
 
+def random_terms(target: Target, term_set: TermSet, rng: np.random.Generator) -> Terms:
+    """Enough random terms to cover the target."""
+    return term_set.draw(max(EFFORT.first_terms, EFFORT.terms_per_rank * target.rank), rng)
+
+
 class Schedule:
     """The rounds of one solve.
 
@@ -94,8 +92,9 @@ class Schedule:
             terms are merged.
         expands: Whether a descent may run on the expansion around the last round's state.
         expanded: Whether the next one does. The caller sets this.
-        high_rank: Whether the state is large, has no symmetry, and has a rank that `expands`.
     """
+
+    most_drift = 1.0  # of a round, after which the next may expand. Cold states have more.
 
     def __init__(self, target: Target, tol: float | None, *, warm: bool) -> None:
         plain = target.plain is not None
@@ -105,34 +104,20 @@ class Schedule:
         self.change_scale, self.expands, self.expanded = 1.0, ranks >= EFFORT.expanding_rank, False
         self._target = target
         self._large = target.entries > (EFFORT.large_entries if plain else EFFORT.large_sectors)
-        self.high_rank = plain and self._large and self.expands
-        self._most_drift = EFFORT.high_rank_drift if self.high_rank else EFFORT.most_drift
-        self._fineness = sum(
-            (self.rule.default if tol is None else tol) < limit for limit in EFFORT.fine_tols
-        )
-        self._fine = self._fineness == len(EFFORT.fine_tols)
         self._least_tol = ROUGH if self._large else ROUGH_EXPANDED  # in single precision
         self._spent = 0  # steps granted, so that a round which settles at once still counts
         self._thorough = False  # whether the last search was
 
-    @property
-    def first_terms(self) -> int:
-        """How many random terms to begin with."""
-        more = self._fineness if self.high_rank else 0
-        return max(EFFORT.first_terms, (EFFORT.terms_per_rank + more) * self._target.rank)
+    def first_terms(self, term_set: TermSet, rng: np.random.Generator) -> Terms:
+        """The terms to begin with, if there are no earlier ones."""
+        return random_terms(self._target, term_set, rng)
 
     @property
     def steps(self) -> int:
         """The most steps for the next descent."""
         if self.rule.warm and not self._spent and not self._large:
             return EFFORT.warm_steps
-        if self.high_rank and not self._spent:
-            return EFFORT.exact_steps
-        fewest = EFFORT.fewest_steps
-        if self.high_rank:
-            later = self._spent >= EFFORT.short_steps
-            fewest = EFFORT.short_steps * (2 if later and self._fine else 1)
-        return min(EFFORT.most_steps, max(fewest, self._spent // EFFORT.growth))
+        return min(EFFORT.most_steps, max(EFFORT.fewest_steps, self._spent // EFFORT.growth))
 
     @property
     def exhausted(self) -> bool:
@@ -169,9 +154,7 @@ class Schedule:
 
     def may_expand(self, drift: float) -> bool:
         """Whether the next descent may run on an expansion, after a round with this drift."""
-        # The first expansion of a high rank begins far from the optimum, and always drifts.
-        first = self.high_rank and self._spent <= EFFORT.exact_steps + EFFORT.short_steps
-        return self.expands and (first or drift < self._most_drift)
+        return self.expands and drift < self.most_drift
 
     def refine(self) -> bool:
         """Lower a tolerance that was raised for single precision. Returns whether it was."""
@@ -191,15 +174,20 @@ class Schedule:
         rule, used = self.rule, self.descent_tol
         self._spent += self.steps
         # An expansion that has drifted far may gain nothing, however much there is to gain.
-        stalled = self._stalled(value) and drift < self._most_drift
+        stalled = self._stalled(value) and drift < self.most_drift
         resolved = self._large and rule.tolerance(self._spent) >= EFFORT.resolution * used
         if (stalled and not resolved and self.refine()) or (settled and used > self.descent_tol):
             settled = stalled = False  # it has come to rest at too low a precision
         settled = settled and drift < EFFORT.settled_drift
         if rule.best <= rule.negligible or (stalled and self._thorough):
             return Outcome.DONE
-        self._thorough = stalled or settled or self._large
+        self._thorough = stalled or settled or self._always_thorough
         return Outcome.STALLED if stalled else Outcome.SETTLED if settled else Outcome.MOVING
+
+    @property
+    def _always_thorough(self) -> bool:
+        """Whether even a descent that is still moving is followed by a thorough search."""
+        return self._large
 
     def _stalled(self, value: float) -> bool:
         lost = value - self.rule.best > max(self.rule.tolerance(self._spent), NOISE)
@@ -224,12 +212,6 @@ class Schedule:
         by_rank = min(e.most_rank_starts, e.starts_per_rank * target.rank)
         starts = max(e.fewest_starts, by_rank, e.starts_per_term * terms)
         sweeps = min(e.most_sweeps, max(e.fewest_sweeps, self._spent // e.steps_per_sweep))
-        if self.high_rank and self._spent < e.short_steps:  # Z has few peaks yet
-            return e.quick_starts, sweeps
-        if self.high_rank:  # it has spare terms, and needs many starts only for many digits
-            if not self._fine:
-                return max(e.quick_starts, terms // e.terms_per_start), sweeps
-            starts = max(e.quick_starts, terms)
         if not self._thorough:
             return max(e.quick_starts, starts), sweeps
         starts = max(starts, min(e.most_space_starts, e.starts_per_entry * target.size**2))

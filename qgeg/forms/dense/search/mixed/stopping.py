@@ -93,7 +93,7 @@ class StoppingRule:
         if not rounds:
             return False
         gain = rounds[-1][1] - self.best
-        before = rounds[-2][1] - rounds[-1][1] if len(rounds) > 1 else math.inf
+        before = rounds[-2][1] - rounds[-1][1] if len(rounds) > 1 else 0.0
         # A short round may gain little of much that is left, so the gains to come count too.
         ratio = gain / before if gain < self.slowest_decay * before else self.slowest_decay
         left, length = gain * ratio / (1 - ratio), (steps - rounds[-1][0]) / self.long_round
