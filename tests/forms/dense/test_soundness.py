@@ -40,7 +40,7 @@ def known_state(kind, seed):
 KINDS = st.sampled_from(["two qubits", "separable", "isotropic", "dephased GHZ"])
 
 
-@settings(max_examples=80, deadline=None, derandomize=True)
+@settings(max_examples=120, deadline=None, derandomize=True)
 @given(KINDS, SEEDS)
 def test_the_interval_holds_the_truth(kind, seed):
     rho, dims, truth = known_state(kind, seed)
@@ -49,7 +49,7 @@ def test_the_interval_holds_the_truth(kind, seed):
     assert result.lower_bound == result.certificate.verify(rho)
 
 
-@settings(max_examples=16, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(KINDS, SEEDS)
 def test_every_iterate_of_either_search_is_sound(kind, seed):
     rho, dims, truth = known_state(kind, seed)

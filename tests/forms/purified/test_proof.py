@@ -40,7 +40,7 @@ def proved(tensors, aim, error=0.0, seconds=None):
 
 def test_no_bound_passes_the_dense_value_on_short_chains():
     shares = []
-    for seed in range(60):
+    for seed in range(200):
         rng = np.random.default_rng(seed)
         dims = [[2, 2], [3, 2], [2, 1, 3], [2, 2, 2], [2, 3, 2]][seed % 5]
         bond, noise, gauge = rng.integers(2, 4), rng.uniform(0, 0.4), 10 ** rng.uniform(0, 3)
