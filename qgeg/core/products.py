@@ -33,6 +33,11 @@ def kron(left: Array, right: Array) -> Array:
     return (left[:, None] * right).reshape(len(left) * len(right), left.shape[1])
 
 
+def small_kron(first: Array, second: Array) -> Array:
+    """`numpy.kron` of two matrices, which takes several times as long on small ones."""
+    return (first[:, None, :, None] * second[:, None]).reshape(len(first) * len(second), -1)
+
+
 def tails(vectors: Array, dims: Sequence[int]) -> list[Array]:
     """For each party, the product of the local vectors of all later parties."""
     products = [np.ones((1, vectors.shape[1]), vectors.dtype)]

@@ -1,4 +1,4 @@
-"""The two hot loops of the dense search. Each exists in NumPy and in C, and this module picks one.
+"""The hot loops of the dense search. Each exists in NumPy and in C, and this module picks one.
 
 C wins where calls would cost more than arithmetic. NumPy takes the large problems, where
 threaded BLAS does the work, and all of them if the install found no compiler.

@@ -15,6 +15,7 @@ import numpy as np
 
 from qgeg.adapters.qiskit.circuits import Step
 from qgeg.adapters.qiskit.tensor import ROUNDING_AMPLITUDE
+from qgeg.core.products import small_kron
 from qgeg.core.state import Array
 from qgeg.simulation.factorisations import cut, svd
 
@@ -58,11 +59,6 @@ def blocks(matrix: Array, position: int) -> Array:
     return tensor.transpose(1, 4, 0, 2, 3, 5).reshape(2, 2, half, half)
 
 
-def _kron(first: Array, second: Array) -> Array:
-    """`np.kron`, which takes ten times as long on such small matrices."""
-    return (first[:, None, :, None] * second[:, None]).reshape(len(first) * len(second), -1)
-
-
 def paired(steps: Sequence[Step]) -> list[Gate]:
     """The steps, with those in a row on one wire or one pair multiplied out.
 
@@ -79,7 +75,7 @@ def paired(steps: Sequence[Step]) -> list[Gate]:
         elif inputs == 4 and (index := pair_at.get(wires[0], -1)) == pair_at.get(wires[1]):
             earlier, (first, second), _ = gates[index]
             if first in waiting or second in waiting:
-                earlier = _kron(waiting.pop(first, _ONE), waiting.pop(second, _ONE)) @ earlier
+                earlier = small_kron(waiting.pop(first, _ONE), waiting.pop(second, _ONE)) @ earlier
             if first != wires[0]:
                 matrix = matrix[_EXCHANGED][:, _EXCHANGED]
             gates[index] = Gate(matrix @ earlier, (first, second))
@@ -194,7 +190,9 @@ class Unentangled:
 
     def _inputs(self, sites: Sequence[int]) -> Array:
         """Columns that span the states which these sites can be in."""
-        return reduce(_kron, [self._kets[s][:, None] if s in self._kets else _ONE for s in sites])
+        return reduce(
+            small_kron, [self._kets[s][:, None] if s in self._kets else _ONE for s in sites]
+        )
 
     def _halves(self, gate: Gate) -> list[Gate]:
         """The gates on each site, for one that is their product up to rounding."""

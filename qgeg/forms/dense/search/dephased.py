@@ -1,4 +1,4 @@
-"""The state dephased in a product basis, which is separable. No search may end on a worse one.
+"""The state dephased in a product basis, which is separable. A search should not end on a worse one.
 
 Two bases are tried: the computational one, and that of the eigenvectors of each party's marginal.
 """
@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from qgeg.core.products import Mixture
+from qgeg.core.products import Mixture, small_kron
 from qgeg.core.state import Array, State
 
 _BETTER = 1e-12  # relative, in the fidelity. A smaller gain is a tie, and the search's state stays.
@@ -101,7 +101,7 @@ def _in_both_bases(state: State) -> Iterator[tuple[Array, list[Array | None]]]:
             turned = matrix.T
         else:
             each = [np.eye(d) if u is None else u for d, u in zip(dims, own, strict=True)]
-            turned = matrix.T @ reduce(_kron, each).conj()
+            turned = matrix.T @ reduce(small_kron, each).conj()
     if any(basis is not None for basis in bases):
         yield turned.reshape(state.rank, -1).T, bases
 
@@ -130,11 +130,6 @@ def _off_diagonal(matrix: Array) -> float:
     sizes = np.abs(matrix)
     sizes.flat[:: len(matrix) + 1] = 0
     return float(sizes.max())
-
-
-def _kron(left: Array, right: Array) -> Array:
-    """`numpy.kron` for square matrices, in a fifth of its time."""
-    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
 
 
 def _mixture(
