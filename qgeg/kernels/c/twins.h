@@ -52,7 +52,8 @@ typedef struct { double height; ptrdiff_t column; } Peak;
 
 static int higher_first(const void *first, const void *second) {
     const Peak *a = first, *b = second;
-    return a->height != b->height ? (a->height < b->height) - (a->height > b->height) : (a->column > b->column) - (a->column < b->column);
+    if (a->height != b->height) return a->height < b->height ? 1 : -1;
+    return a->column < b->column ? -1 : 1;
 }
 
 static int coincide(Shape shape, const double *entries, ptrdiff_t columns, Peak a, Peak b, double least) {
@@ -79,7 +80,8 @@ static ptrdiff_t keep_highest(Shape shape, Columns vectors, double *heights, ptr
         if (!copy) peaks[kept++] = peaks[k];
     }
     EACH(k, kept) heights[k] = peaks[k].height;
-    EACH(i, shape.rows) EACH(k, kept) memcpy(to + 2 * (i * kept + k), entries + 2 * (i * count + peaks[k].column), 16);
+    EACH(i, shape.rows) EACH(k, kept)
+        memcpy(to + 2 * (i * kept + k), entries + 2 * (i * count + peaks[k].column), 16);
     free(peaks);
     return kept;
 }

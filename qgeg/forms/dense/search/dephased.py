@@ -1,4 +1,4 @@
-"""The state dephased in a product basis, which is separable. A search should not end on a worse one.
+"""The state dephased in a product basis, which is separable. It limits what a search returns.
 
 Two bases are tried: the computational one, and that of the eigenvectors of each party's marginal.
 """
