@@ -19,6 +19,8 @@ DEFAULT_SECONDS = 60.0  # for a proof
 Seed: TypeAlias = int | np.random.Generator | None
 Method: TypeAlias = Literal["auto", "seesaw"]
 
+_AMPLE_SECONDS = 0.1  # several times the first round for a small state, which looks at no clock
+
 
 @pickled_as("options")
 @dataclass(frozen=True)
@@ -52,9 +54,10 @@ class Options:
 
     @property
     def plain(self) -> bool:
-        """Whether these ask for the default search, with no limit and no bar that must show."""
-        search = self.tol, self.max_time, self.method, self.against
-        return search == (None, None, "auto", SEPARABLE) and self.progress is not True
+        """Whether these ask for the default search, with ample time and no forced bar."""
+        ample = self.max_time is None or self.max_time >= _AMPLE_SECONDS
+        search = self.tol, self.method, self.against
+        return ample and search == (None, "auto", SEPARABLE) and self.progress is not True
 
     def __post_init__(self) -> None:
         if self.seed is not None and not isinstance(self.seed, np.random.Generator):

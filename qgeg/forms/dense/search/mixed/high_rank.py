@@ -2,7 +2,7 @@
 
 A step with an eigenproblem costs twice one without, and most of the error is due to missing terms.
 So the search starts with spare terms, expands early, and changes the terms often. The numbers were
-chosen on noisy circuits of six to ten qubits, and tried on cold and barely entangled states.
+chosen on noisy circuits of five to ten qubits, and tried on cold and barely entangled states.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from qgeg.core.terms import Terms, TermSet
 from qgeg.forms.dense.search.mixed.schedule import EFFORT, Schedule
 from qgeg.kernels.constants import ROUGH
 
+_LEAST_ENTRIES = 2**10  # of the factor: five qubits of full rank
 _LEADING_SHARE, _LEADING_STEPS = 0.25, 4  # of the eigenvectors, and the first steps, on those alone
 _EXACT_STEPS = 8  # then on all, before the first expansion
 _SHORT_STEPS = 30  # of a round; twice that for a fine tolerance
@@ -34,7 +35,7 @@ class HighRankSchedule(Schedule):
     @staticmethod
     def suits(target: Target) -> bool:
         """Whether the target is large, has no symmetry, and is of high rank."""
-        large = target.plain is not None and target.entries > EFFORT.large_entries
+        large = target.plain is not None and target.entries >= _LEAST_ENTRIES
         return large and target.rank >= EFFORT.expanding_rank
 
     def first_terms(self, term_set: TermSet, rng: np.random.Generator) -> Terms:
