@@ -114,3 +114,15 @@ def test_a_result_says_how_long_the_next_proof_takes_or_that_there_is_none():
     assert (wide.stop_reason, wide.next_level_seconds) == ("gap_reached", None)
     finest = qgeg.certify([0.6, 0, 0, 0.8], gap=0, max_time=None)
     assert (finest.stop_reason, finest.next_level_seconds) == ("rounding", math.inf)
+
+
+def test_a_large_ket_is_dephased_in_single_precision_and_evaluated_in_double():
+    dims = (3, *(2,) * 15)
+    spike = reduce(np.kron, [random_ket((dim,), seed) for seed, dim in enumerate(dims)])
+    ket = 0.6 * spike + 0.8 * random_ket(dims, 20)
+    state = read_dense(ket / np.linalg.norm(ket), dims)
+    mixture, fidelity = dephased.better_than(state, 0.1)
+    assert fidelity == pytest.approx(0.36, abs=0.01)
+    assert fidelity == pytest.approx(abs(np.vdot(mixture.factor(), state.factor)) ** 2, abs=1e-14)
+    assert np.linalg.norm(mixture.factor()) == pytest.approx(1, abs=1e-14)
+    assert dephased.better_than(state, fidelity) is None

@@ -16,6 +16,7 @@ from qgeg.core.state import Array, State
 
 _BETTER = 1e-12  # relative, in the fidelity. A smaller gain is a tie, and the search's state stays.
 _DIAGONAL = 1e-13  # a marginal with no larger entry off its diagonal keeps the computational basis
+_LARGE_KET, _ROUGH_DIAGONAL = 2**16, 1e-6  # from here on single precision halves time and memory
 _GROUP_DIMENSION = 16  # parties are taken together up to here, to save passes over a large state
 _LARGEST_MARGINAL = 2**10  # a larger party keeps the computational basis
 _MOST_ENTRIES = 2**24  # of the terms written out in full, unless fewer terms would be worse
@@ -54,14 +55,19 @@ def better_than(state: State, fidelity: float) -> tuple[Mixture, float] | None:
             rows, own = _needed_rows(factor, weights)
         else:
             continue
+        if own <= fidelity * (1 + _BETTER):
+            continue
+        mixture = _mixture(state.party_dims, bases, rows, weights[rows].astype(float))
+        if weights.dtype == np.float32:
+            own = float(abs(np.vdot(mixture.factor(), state.factor)) ** 2)
         if own > fidelity * (1 + _BETTER):
             fidelity = min(1.0, own)
-            found = _mixture(state.party_dims, bases, rows, weights[rows]), fidelity
+            found = mixture, fidelity
     return found
 
 
 def _probabilities(factor: Array) -> Array:
-    parts = np.ascontiguousarray(factor).view(float)
+    parts = np.ascontiguousarray(factor).view(factor.real.dtype)
     return np.einsum("ij,ij->i", parts, parts)
 
 
@@ -91,17 +97,18 @@ def _in_both_bases(state: State) -> Iterator[tuple[Array, list[Array | None]]]:
     """The factor in each product basis, and the basis of each party unless it is the given one."""
     yield state.factor, [None] * len(state.party_dims)
     bases: list[Array | None] = []
-    turned = state.factor
+    rough = state.rank == 1 and len(state.factor) >= _LARGE_KET
+    turned = state.factor.astype(np.complex64) if rough else state.factor
     for dims in _groups(state.party_dims):
         # Each group of parties in turn is the first axis, and is then moved to the end.
         matrix = turned.reshape(math.prod(dims), -1)
-        own = _eigenbases(matrix, dims)
+        own = _eigenbases(matrix, dims, _ROUGH_DIAGONAL if rough else _DIAGONAL)
         bases += own
         if all(basis is None for basis in own):
             turned = matrix.T
         else:
             each = [np.eye(d) if u is None else u for d, u in zip(dims, own, strict=True)]
-            turned = matrix.T @ reduce(small_kron, each).conj()
+            turned = matrix.T @ reduce(small_kron, each).conj().astype(matrix.dtype)
     if any(basis is not None for basis in bases):
         yield turned.reshape(state.rank, -1).T, bases
 
@@ -115,15 +122,15 @@ def _groups(dims: tuple[int, ...]) -> list[list[int]]:
     return groups
 
 
-def _eigenbases(matrix: Array, dims: list[int]) -> list[Array | None]:
+def _eigenbases(matrix: Array, dims: list[int], diagonal: float) -> list[Array | None]:
     """For each party in the rows of a factor, its marginal's eigenvectors if they are new."""
     if len(matrix) > _LARGEST_MARGINAL:
         return [None]
-    joint, marginals = matrix @ matrix.conj().T, []
+    joint, marginals = (matrix @ matrix.conj().T).astype(complex), []
     for party, dim in enumerate(dims):
         shape = math.prod(dims[:party]), dim, math.prod(dims[party + 1 :])
         marginals.append(np.einsum("aibajb->ij", joint.reshape(*shape, *shape)))
-    return [np.linalg.eigh(own)[1] if _off_diagonal(own) > _DIAGONAL else None for own in marginals]
+    return [np.linalg.eigh(own)[1] if _off_diagonal(own) > diagonal else None for own in marginals]
 
 
 def _off_diagonal(matrix: Array) -> float:

@@ -33,9 +33,11 @@ class HighRankSchedule(Schedule):
         self._tol = self.rule.default if tol is None else tol
 
     @staticmethod
-    def suits(target: Target) -> bool:
+    def suits(target: Target, *, warm: bool) -> bool:
         """Whether the target is large, has no symmetry, and is of high rank."""
-        large = target.plain is not None and target.entries >= _LEAST_ENTRIES
+        # At the smaller sizes, a warm start does better with one long first descent.
+        least = EFFORT.large_entries + 1 if warm else _LEAST_ENTRIES
+        large = target.plain is not None and target.entries >= least
         return large and target.rank >= EFFORT.expanding_rank
 
     def first_terms(self, term_set: TermSet, rng: np.random.Generator) -> Terms:
