@@ -58,10 +58,11 @@ SOLVERS = {
 def time_to_reach(target, rho, dims, limit, seed=0):
     """Seconds of the shortest call, over a ladder of ``max_time``, that returns the target."""
     while True:
-        value, seconds = timed(partial(ours, rho, dims, max_time=limit, seed=seed))
-        if value <= target:
+        options = {"dims": dims, "max_time": limit, "seed": seed, "progress": False}
+        result, seconds = timed(partial(qgeg.geometric_entanglement, rho, **options))
+        if result.value <= target:
             return seconds
-        if seconds < limit:
+        if result.converged:
             return math.inf
         limit *= 1.3
 
