@@ -33,12 +33,15 @@ class HighRankSchedule(Schedule):
         self._tol = self.rule.default if tol is None else tol
 
     @staticmethod
-    def suits(target: Target, *, warm: bool) -> bool:
-        """Whether the target is large, has no symmetry, and is of high rank."""
+    def suits(target: Target, term_set: TermSet, *, warm: bool) -> bool:
+        """Whether the target is large, has no symmetry, and is of high rank.
+
+        Terms of several partitions converge more slowly on this schedule.
+        """
         # At the smaller sizes, a warm start does better with one long first descent.
         least = EFFORT.large_entries + 1 if warm else _LEAST_ENTRIES
         large = target.plain is not None and target.entries >= least
-        return large and target.rank >= EFFORT.expanding_rank
+        return large and target.rank >= EFFORT.expanding_rank and len(term_set.shapes) == 1
 
     def first_terms(self, term_set: TermSet, rng: np.random.Generator) -> Terms:
         """Random terms, brought nearer the state by cheap steps on its leading eigenvectors."""

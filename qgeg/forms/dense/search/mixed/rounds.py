@@ -46,8 +46,9 @@ def solve(
     always follows a thorough search, which also frees a warm start from a stale optimum.
     """
     old = None if start is None or isinstance(start, Descended) else term_set.inherit(start)
-    kind = HighRankSchedule if HighRankSchedule.suits(target, warm=old is not None) else Schedule
-    schedule = kind(target, tol, warm=old is not None)
+    warm = old is not None
+    kind = HighRankSchedule if HighRankSchedule.suits(target, term_set, warm=warm) else Schedule
+    schedule = kind(target, tol, warm=warm)
     steps = schedule.steps
     if isinstance(start, Descended):
         run.record(start.values)
