@@ -21,7 +21,6 @@ from qgeg.forms.dense.search.mixed import rounds
 from qgeg.run import Run, Solution
 
 # These were chosen on noisy circuits of nine to twelve qubits.
-_FULL_STEPS = 300  # about what a search takes to settle
 _USEFUL_STEPS = 60  # with fewer, a higher rank does not catch up with the last one
 _LOWEST_RANK, _FIRST_RANK = 2, 32
 _LEAST_GROWTH, _GROWTH = 1.5, 3  # from one rank to the next
@@ -54,14 +53,13 @@ def solve(
     tol: float | None,
     start: Separable | None,
 ) -> Solution:
-    """As `rounds.solve` for ρ = RR†, which it is if the time is enough for the whole search."""
+    """As `rounds.solve` for ρ = RR†, which it is if enough steps on all of it fit."""
     size, whole = factor.shape
 
     def fits(rank: int, steps: float) -> bool:
         return run.affords(steps * _STEP_SHARE * step_work(size, rank, len(term_set.shapes)))
 
-    steps = _FULL_STEPS if start is None else _USEFUL_STEPS
-    if whole <= _LOWEST_RANK or fits(whole, steps if whole > _FIRST_RANK else _USEFUL_STEPS):
+    if whole <= _LOWEST_RANK or fits(whole, _USEFUL_STEPS):
         require_room(size, whole)
         return rounds.solve(Target.of(factor), term_set, rng, run, tol, start)
     best, lowest = None, np.inf
