@@ -146,7 +146,8 @@ def clean_factors(matrices: Array) -> list[tuple[Array, float] | None]:
 
 
 def _is_clean(matrix: Array) -> bool:
-    return max(abs(matrix.trace() - 1), np.linalg.norm(matrix - matrix.conj().T)) <= _UNCHANGED
+    skew = np.linalg.norm(matrix - matrix.conj().T)
+    return bool(max(abs(matrix.trace() - 1), skew) <= _UNCHANGED)
 
 
 def _hurried(matrix: Array, max_time: float) -> Repaired | None:
