@@ -1,4 +1,4 @@
-"""A factor of a large density matrix in a tenth of the time that its eigenvectors take.
+"""A factor of a large density matrix in a fraction of the time that its eigenvectors take.
 
 It is the pivoted Cholesky factor L, times a unitary that brings the leading eigenvectors to the
 front. A search that is short of time uses only those, and needs the rest just to evaluate.
@@ -26,11 +26,9 @@ _MOST_MISSED = 1e-11  # in trace norm. More is negative weight, which needs a re
 _BLOCK = 64  # of LAPACK's workspace
 
 
-def is_hurried(size: int, max_time: float | None) -> bool:
+def is_hurried(size: int, max_time: float) -> bool:
     """Whether a complex matrix's eigenvectors would take too much of the time."""
-    if max_time is None or size < LEAST_DIMENSION:
-        return False
-    return _SECONDS_PER_CUBE * size**3 > _FULL_SHARE * max_time
+    return size >= LEAST_DIMENSION and _SECONDS_PER_CUBE * size**3 > _FULL_SHARE * max_time
 
 
 def hurried_factor(matrix: Array, max_time: float) -> tuple[Array, float] | None:

@@ -104,8 +104,7 @@ def repair_density(matrix: Any, *, traced: bool = False, max_time: float | None 
         rank = least_rank(matrix)
         if not traced:
             require_room(size, rank, perhaps_symmetric=True)
-        hurried = dense and unit == 1 and not traced and is_hurried(size, max_time)
-        if hurried and (quick := _hurried(matrix, max_time or 0.0)) is not None:
+        if dense and unit == 1 and not traced and (quick := _hurried(matrix, max_time)) is not None:
             return quick
         error = 4 * _SINGLE_LEVEL if _is_single(matrix) else 2 * rounding_level(size)
         if (thin := low_rank(matrix, rank, error)) is not None:
@@ -150,8 +149,10 @@ def _is_clean(matrix: Array) -> bool:
     return bool(max(abs(matrix.trace() - 1), skew) <= _UNCHANGED)
 
 
-def _hurried(matrix: Array, max_time: float) -> Repaired | None:
+def _hurried(matrix: Array, max_time: float | None) -> Repaired | None:
     """By `hurried_factor`, unless the matrix needs a repair, or is real and so quick anyway."""
+    if max_time is None or not is_hurried(len(matrix), max_time):
+        return None
     if 7 * matrix.nbytes > memory_limit():  # a low rank may still fit
         return None
     if matrix.dtype.char != "D" or not matrix.imag.any() or not _is_clean(matrix):

@@ -14,10 +14,10 @@ from qgeg.core.state import Array
 from qgeg.core.target import Target
 from qgeg.core.terms import Terms, TermSet
 from qgeg.kernels import ascent, descent
-from qgeg.kernels.compiled import builds
+from qgeg.kernels.compiled import builds, descends_in_single
 from qgeg.kernels.descent import Report
 from qgeg.kernels.halves import HermitianObjective, ThinObjective, thin_cut
-from qgeg.kernels.objective import Objective, is_rough
+from qgeg.kernels.objective import Objective
 from qgeg.kernels.schmidt_rank import SchmidtRankObjective
 
 compiled = next(reversed(builds()), None)
@@ -53,7 +53,7 @@ def descend(
 ) -> tuple[Terms, bool]:
     """Move terms towards the closest state to ``target``. See `descent.descend`."""
     divided = target.plain is None or len(term_set.shapes) > 1
-    single = target.centre is not None and is_rough(target, tol)
+    single = descends_in_single(target, tol)
     most = _COMPILED_DIVIDED if divided else _COMPILED_SINGLE if single else _COMPILED_ENTRIES
     small = target.entries <= most
     if compiled and small and term_set.shapes[0].schmidt is None:

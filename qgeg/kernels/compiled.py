@@ -118,7 +118,7 @@ class Compiled:
         shapes = term_set.shapes
         widest = max(len(shape.dims) for shape in shapes)
         copies = [(q, *copy) for q, sector in enumerate(target.sectors) for copy in sector]
-        single = target.centre is not None and is_rough(target, tol)
+        single = descends_in_single(target, tol)
         settled = (self.module.descend_single if single else self.module.descend)(
             np.array([shape.dims + (0,) * (widest - len(shape.dims)) for shape in shapes]),
             np.array([shape.rows for shape in shapes if shape.rows is not None], np.int64),
@@ -174,6 +174,11 @@ class Compiled:
             )
             histories.append((own[: taken[-1]], settled))
         return histories
+
+
+def descends_in_single(target: Target, tol: float) -> bool:
+    """Whether C descends in single precision, which has no eigenproblem and so needs a centre."""
+    return target.centre is not None and is_rough(target, tol)
 
 
 def _slack(tol: float) -> float:

@@ -15,13 +15,13 @@ from qgeg import kernels
 from qgeg.core.fidelity import ROUNDING_VALUE
 from qgeg.core.products import Mixture, random_products
 from qgeg.core.state import Array, State
-from qgeg.core.terms import Terms
 from qgeg.forms.dense.search import peaks, spectators
 from qgeg.forms.dense.search.landscape import RELAXATION
 from qgeg.forms.dense.search.mixed.rounds import Descended
 from qgeg.forms.dense.search.mixed.schedule import EFFORT
+from qgeg.forms.dense.search.mixed.sets import Products
 from qgeg.forms.dense.search.mixed.stopping import NOISE
-from qgeg.forms.dense.search.mixed.tangent import LEAST_GAIN
+from qgeg.forms.dense.search.mixed.tangent import LEAST_GAIN, LEAST_HEIGHT
 from qgeg.forms.estimate import Estimate
 
 MOST_DIMENSION = 6  # up to here one descent nearly always arrives
@@ -48,14 +48,15 @@ def first_round(state: State, rng: np.random.Generator) -> Estimate | Descended:
     """The estimate if one descent arrives and no term is missing, or else where it ended."""
     assert kernels.compiled is not None
     dims, count = state.party_dims, max(EFFORT.first_terms, EFFORT.terms_per_rank * state.rank)
-    amplitudes, vectors = np.full(count, count**-0.5), random_products(dims, count, rng)
+    products = Products(dims)
+    terms = products.draw(count, rng)
+    stacks = terms.amplitudes[None], terms.vectors[None]  # views, which the descent moves
     ((history, settled),) = kernels.compiled.descend_each(
-        state.factor[None], dims, amplitudes[None], vectors[None], EFFORT.cold_descent, _STEPS_ALONE
+        state.factor[None], dims, *stacks, EFFORT.cold_descent, _STEPS_ALONE
     )
-    terms = Terms(amplitudes, vectors, np.zeros(count, np.int64))
     if settled:
         weights, kept = terms.heaviest_first()
-        columns = kernels.expand(kept.vectors, dims) * np.sqrt(weights)
+        columns = products.expand(kept) * np.sqrt(weights)
         value, singular, root = _evaluated(state.factor, columns)
         if value <= NOISE or _is_highest(root, singular, dims, rng, len(history)):
             return _estimate(state, Mixture(dims, weights, kept.vectors), float(value), history)
@@ -130,7 +131,7 @@ def _is_highest(
     starts, sweeps = EFFORT.starts_per_entry * slope.size, EFFORT.spare_sweeps + steps
     climb = peaks.Climb(rng, starts, sweeps, lambda: False)
     heights, vectors = peaks.of_blocks([(slice(0, len(slope)), slope)], dims, climb)
-    if heights.max() + floor <= 1 + LEAST_GAIN**0.5:
+    if heights.max() + floor <= LEAST_HEIGHT:
         return True
     return bool(_gain_nothing(root, singular, kernels.expand(vectors, dims)))
 

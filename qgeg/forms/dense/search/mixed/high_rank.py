@@ -45,20 +45,19 @@ class HighRankSchedule(Schedule):
 
     def first_terms(self, term_set: TermSet, rng: np.random.Generator) -> Terms:
         """Random terms, brought nearer the state by cheap steps on its leading eigenvectors."""
-        factor, spare = (
-            self._target.sectors[0][0].factor,
-            (self._tol < _COARSE) + (self._tol < _FINE),
-        )
+        factor = self._target.sectors[0][0].factor
+        spare = (self._tol < _COARSE) + (self._tol < _FINE)
         terms = term_set.draw((EFFORT.terms_per_rank + spare) * self._target.rank, rng)
         leading = Target.of(factor[:, : round(_LEADING_SHARE * self._target.rank)].copy())
         return kernels.descend(leading, term_set, terms, ROUGH, _LEADING_STEPS, lambda _: False)[0]
 
     @property
     def steps(self) -> int:
-        if not self._spent:
-            return _EXACT_STEPS
-        fewest = _SHORT_STEPS * (2 if self._spent > _EXACT_STEPS and self._tol < _FINE else 1)
-        return min(EFFORT.most_steps, max(fewest, self._spent // EFFORT.growth))
+        return super().steps if self._spent else _EXACT_STEPS
+
+    @property
+    def _fewest_steps(self) -> int:
+        return _SHORT_STEPS * (2 if self._spent > _EXACT_STEPS and self._tol < _FINE else 1)
 
     def may_expand(self, drift: float) -> bool:
         # The first expansion begins far from the optimum, and always drifts.

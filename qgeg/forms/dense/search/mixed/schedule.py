@@ -117,7 +117,11 @@ class Schedule:
         """The most steps for the next descent."""
         if self.rule.warm and not self._spent and not self._large:
             return EFFORT.warm_steps
-        return min(EFFORT.most_steps, max(EFFORT.fewest_steps, self._spent // EFFORT.growth))
+        return min(EFFORT.most_steps, max(self._fewest_steps, self._spent // EFFORT.growth))
+
+    @property
+    def _fewest_steps(self) -> int:
+        return EFFORT.fewest_steps
 
     @property
     def exhausted(self) -> bool:

@@ -27,6 +27,7 @@ _LEAST_SINGULAR = 1e-18  # keeps Z finite where the terms miss a part of the sta
 _LEAST_CENTRE = 1e-11  # its inverse cube must fit in single precision
 _LEAST_LEVERAGE = 1e-9  # a term with less is dead
 LEAST_GAIN = 1e-17  # that a new term must promise
+LEAST_HEIGHT = 1 + LEAST_GAIN**0.5  # a lower peak promises less, as its stiffness is at least 1
 _KNOWN = 0.999  # a peak this like a term is that term
 _REPEATED = 0.95  # a peak this like a higher one is still on its way there
 _SPARE_PEAKS, _PEAKS_PER_TERM = 128, 3  # how many are compared, to find the distinct ones
@@ -152,8 +153,7 @@ class Tangent:
 
         After a ``stalled`` descent they get more weight, and may repeat terms that are there.
         """
-        # The stiffness below is at least 1, so a lower peak promises too little.
-        promising = int(np.count_nonzero(peaks.amplitudes > 1 + LEAST_GAIN**0.5))
+        promising = int(np.count_nonzero(peaks.amplitudes > LEAST_HEIGHT))
         count = min(promising, _SPARE_PEAKS + _PEAKS_PER_TERM * most)
         peaks = peaks.take(np.argsort(-peaks.amplitudes)[:count])
         if not count:
